@@ -1,0 +1,72 @@
+// Package testenv finds the programs that tests run, and waits for what they do.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// Need returns the path of an outside program. If there is none it skips the
+// test, or fails it when CPSTATD_REQUIRE_TOOLS is set.
+func Need(t testing.TB, program string) string {
+	t.Helper()
+	path, err := exec.LookPath(program)
+	if err != nil {
+		if os.Getenv("CPSTATD_REQUIRE_TOOLS") != "" {
+			t.Fatalf("%s is required: %v", program, err)
+		}
+		t.Skipf("skipped because %s is not installed", program)
+	}
+	return path
+}
+
+// Root returns the top folder of the source tree.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
+}
+
+// Binary returns the path of a cpstatd built from this tree.
+func Binary(t testing.TB) string {
+	t.Helper()
+	path, err := build()
+	if exit, ok := err.(*exec.ExitError); ok { //nolint:errorlint // Output does not wrap it
+		t.Fatalf("building cpstatd: %v\n%s", err, exit.Stderr)
+	} else if err != nil {
+		t.Fatalf("building cpstatd: %v", err)
+	}
+	return path
+}
+
+// build leaves the binary in Go's build cache, where the tests of all packages
+// share it and nothing needs cleaning up.
+var build = sync.OnceValues(func() (string, error) {
+	var out []byte
+	var err error
+	// The first run of a new build prints a temporary path; the second, the cached one.
+	for range 2 {
+		cmd := exec.Command("go", "run", "-exec=echo", "./cmd/cpstatd")
+		cmd.Dir = Root()
+		if out, err = cmd.Output(); err != nil {
+			return "", err
+		}
+	}
+	return strings.TrimSpace(string(out)), nil
+})
+
+// Eventually polls until done returns true. Its deadline only turns a hang into
+// a failure: it says nothing about speed.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(60 * time.Second); !done(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
