@@ -1,0 +1,124 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// maxFaults is the most faults reported for one file.
+const maxFaults = 10
+
+// readFile returns the good settings of a file, as text by dotted name, and an
+// error for the bad ones. Viper's own reader would lose line numbers, fold case
+// and let a dotted key silently replace a nested one.
+func readFile(path string) (map[string]any, error) {
+	text, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
+	root, err := parseYAML(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	f := file{path: path, keys: new(Config).keys(), lines: map[string]int{}, settings: map[string]any{}}
+	f.section("", root)
+	if more := len(f.faults) - maxFaults; more > 0 {
+		f.faults = append(f.faults[:maxFaults], fmt.Errorf("%s: and %d more", path, more))
+	}
+	return f.settings, errors.Join(f.faults...)
+}
+
+// A file is the state of a walk over a configuration file.
+type file struct {
+	path     string
+	keys     []key
+	lines    map[string]int // where each key and section was first seen
+	settings map[string]any
+	faults   []error
+}
+
+func (f *file) fault(at *yaml.Node, err error) {
+	line := at.Line
+	if inner, ok := errors.AsType[lineError](err); ok {
+		line = inner.line
+	}
+	f.faults = append(f.faults, fmt.Errorf("%s:%d: %w", f.path, line, err))
+}
+
+// section walks the keys whose names start with prefix.
+func (f *file) section(prefix string, n *yaml.Node) {
+	if isNull(n) {
+		return
+	}
+	if n.Kind != yaml.MappingNode {
+		f.fault(n, fmt.Errorf(`found %s: want "key: value" lines for %s`, describe(n), f.contents(prefix)))
+		return
+	}
+	for label, n := range pairs(n) {
+		name := prefix + label.Value
+		i := slices.IndexFunc(f.keys, func(k key) bool { return k.name == name })
+		first, repeated := f.lines[name]
+		switch {
+		case name == fileKeyName:
+			f.fault(label, fmt.Errorf("%s cannot be set in the file: use --%[1]s or %s", name, variable(name)))
+		case i < 0 && len(f.children(name+".")) == 0:
+			f.fault(label, f.unknown(prefix, name))
+		case repeated:
+			f.fault(label, fmt.Errorf("%s is given twice: first on line %d", name, first))
+		case i < 0:
+			f.lines[name] = label.Line
+			f.section(name+".", n)
+		default:
+			f.lines[name] = label.Line
+			if err := f.keys[i].value.decode(n); err != nil {
+				f.fault(label, fmt.Errorf("%s: %w", name, err))
+				continue
+			}
+			f.settings[name] = f.keys[i].value.String()
+		}
+	}
+}
+
+// children returns the keys and sections directly under prefix.
+func (f *file) children(prefix string) (names []string) {
+	for _, k := range f.keys {
+		if rest, ok := strings.CutPrefix(k.name, prefix); ok {
+			child, _, _ := strings.Cut(rest, ".")
+			names = append(names, child)
+		}
+	}
+	return slices.Compact(names)
+}
+
+// contents says what may stand under prefix.
+func (f *file) contents(prefix string) string {
+	if prefix == "" { // the first is config, which only holds config.file
+		return "the sections " + strings.Join(f.children("")[1:], ", ")
+	}
+	return strings.TrimSuffix(prefix, ".") + "'s keys " + strings.Join(f.children(prefix), ", ")
+}
+
+func (f *file) unknown(prefix, name string) error {
+	var known []string
+	for _, k := range f.keys {
+		section, _, _ := strings.Cut(k.name, ".")
+		if k.name != fileKeyName {
+			known = append(known, k.name, section)
+		}
+	}
+	near := nearest(name, known)
+	// A right word in the wrong place is usually wrong indentation.
+	for rest := name; near == "" && rest != ""; _, rest, _ = strings.Cut(rest, ".") {
+		if i := slices.IndexFunc(known, func(k string) bool { return strings.HasSuffix("."+k, "."+rest) }); i >= 0 {
+			near = known[i]
+		}
+	}
+	if near != "" {
+		return fmt.Errorf("unknown key %s (did you mean %s?): want one of %s", quote(name), near, f.contents(prefix))
+	}
+	return fmt.Errorf("unknown key %s: want one of %s", quote(name), f.contents(prefix))
+}

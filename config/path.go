@@ -1,0 +1,21 @@
+package config
+
+import "github.com/cpstatd/cpstatd/collector"
+
+// Path holds the path.* keys.
+type Path struct {
+	Procfs   string // where procfs is mounted
+	Sysfs    string // where sysfs is mounted
+	Runtime  string // the folder of the daemon's segment
+	Governor string // the folder of the governor's state and status
+}
+
+func (p *Path) keys() []key {
+	def := collector.DefaultOptions()
+	return []key{
+		{name: "path.procfs", scope: Global, value: folder(&p.Procfs, def.Procfs), help: "where procfs is mounted"},
+		{name: "path.sysfs", scope: Global, value: folder(&p.Sysfs, def.Sysfs), help: "where sysfs is mounted"},
+		{name: "path.runtime", scope: Global, value: folder(&p.Runtime, def.Runtime), help: "where the daemon shares its samples"},
+		{name: "path.governor", scope: Global, value: folder(&p.Governor, "/run/cpstatd-governor"), help: "where the governor keeps its state"},
+	}
+}
