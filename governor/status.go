@@ -1,0 +1,138 @@
+package governor
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cpstatd/cpstatd/cpstat"
+	"github.com/cpstatd/cpstatd/governor/internal/folder"
+)
+
+const (
+	statusFile = "status.json"
+	maxReason  = 200 // bytes
+)
+
+// ErrNotRunning reports that no governor is running on a folder.
+var ErrNotRunning = errors.New("no governor is running")
+
+// Status is what a running governor says of itself.
+type Status struct {
+	PID     int       `json:"pid"`
+	Started time.Time `json:"started"`
+
+	Policy    Policy `json:"policy"` // as set, so it may be a pair
+	Active    Policy `json:"active"` // the single policy that holds now
+	Scope     Scope  `json:"scope"`
+	OnBattery bool   `json:"on_battery"`
+	// Stale is set while there are no usable snapshots, which makes [Auto]
+	// choose full speed.
+	Stale bool `json:"stale"`
+
+	Level  int    `json:"level"`  // 0 to 100; under [ScopePolicy], the highest
+	Reason string `json:"reason"` // for that level, in printable ASCII
+	// Rises and Falls count changes of level. Under [ScopePolicy] they count
+	// those of every cpufreq policy.
+	Rises uint64 `json:"rises"`
+	Falls uint64 `json:"falls"`
+
+	Domains []Domain `json:"domains"` // by rising ID
+}
+
+// A Domain is a cpufreq policy: CPUs whose speed is set together.
+type Domain struct {
+	ID    int   `json:"id"`             // N in /sys/devices/system/cpu/cpufreq/policyN
+	CPUs  []int `json:"cpus,omitempty"` // those that are online
+	State State `json:"state"`
+
+	// The rest is zero unless the state is [Governed] or [Failing].
+	Control string `json:"control,omitempty"` // scaling_setspeed or scaling_max_freq
+	Level   int    `json:"level"`
+	KHz     uint64 `json:"khz"` // the speed or limit asked for
+}
+
+// A State says whether the governor has a [Domain] in hand.
+type State string
+
+// The states of a Domain.
+const (
+	Governed State = "governed"
+	Offline  State = "offline" // all of its CPUs are
+	Yielded  State = "yielded" // another tool changed its cpufreq governor
+	Failing  State = "failing" // the kernel refuses or ignores the setting
+)
+
+// ReadStatus returns the status of the governor whose folder is dir. Any user
+// may call it. From the moment that a governor ends, however it ends, the error
+// is [ErrNotRunning].
+//
+// The file is not trusted: a status is returned only if every field is within
+// its range, so its strings are safe to print.
+func ReadStatus(dir string) (Status, error) {
+	var s Status
+	path := filepath.Join(dir, statusFile)
+	err := folder.ReadPublished(path, &s)
+	if errors.Is(err, fs.ErrNotExist) {
+		return Status{}, ErrNotRunning
+	}
+	if err == nil {
+		err = s.validate()
+	}
+	if err != nil {
+		return Status{}, fmt.Errorf("read the governor's status in %s: %w", dir, err)
+	}
+	return s, nil
+}
+
+func (s *Status) validate() error {
+	for _, err := range []error{s.Policy.Validate(), s.Scope.validate(), validateLevel(s.Level)} {
+		if err != nil {
+			return err
+		}
+	}
+	if s.Active != s.Policy.on(s.OnBattery) {
+		return fmt.Errorf("%.40q does not follow from policy %s", s.Active, s.Policy)
+	}
+	if s.Reason != printable(s.Reason) {
+		return fmt.Errorf("the reason is not printable ASCII of at most %d bytes", maxReason)
+	}
+	last := -1
+	for _, d := range s.Domains {
+		if d.ID <= last || d.ID >= cpstat.MaxCPUs {
+			return fmt.Errorf("cpufreq policy %d is out of order or range", d.ID)
+		}
+		last = d.ID
+		if err := d.validate(); err != nil {
+			return fmt.Errorf("cpufreq policy %d: %w", d.ID, err)
+		}
+	}
+	return nil
+}
+
+func (d *Domain) validate() error {
+	switch {
+	case !slices.Contains([]State{Governed, Offline, Yielded, Failing}, d.State):
+		return fmt.Errorf("%.40q is not a state", d.State)
+	case !slices.Contains([]string{"", "scaling_setspeed", "scaling_max_freq"}, d.Control):
+		return fmt.Errorf("%.40q is not a control", d.Control)
+	case slices.ContainsFunc(d.CPUs, func(id int) bool { return id < 0 || id >= cpstat.MaxCPUs }):
+		return errors.New("a CPU id is out of range")
+	}
+	return validateLevel(d.Level)
+}
+
+// printable makes text fit for [Status.Reason].
+func printable(text string) string {
+	text = strings.Map(func(r rune) rune {
+		if r < ' ' || r > '~' {
+			return '?'
+		}
+		return r
+	}, text)
+	return text[:min(len(text), maxReason)]
+}
