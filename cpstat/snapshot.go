@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/cpstatd/cpstatd/internal/segment"
 )
 
 // MaxCPUs bounds CPU ids, which run from 0 to MaxCPUs-1. It is the most that
 // Linux can be built for.
-const MaxCPUs = 8192
+const MaxCPUs = segment.MaxCPUs
 
 // Optional is a value that not every host has. It is also absent while its
 // source fails or is stale.
@@ -109,22 +111,4 @@ type Load [3]float64
 type Pressure struct {
 	Avg10, Avg60, Avg300 float64 // as a percentage of the last 10, 60 and 300 seconds
 	Total                uint64  // in microseconds
-}
-
-// History is a run of consecutive windows. The zero value is ready to be
-// filled, and filling it again overwrites its windows' CPUs in place.
-type History struct {
-	Windows []Window // oldest first
-
-	levels []Level // backs every window's CPUs
-}
-
-// A Window is the time between two ticks. A late tick makes a long window. One
-// that spans a suspend, a restart or a failure to sample holds no data.
-type Window struct {
-	Tick   uint64 // the tick that closed it
-	End    time.Time
-	Length time.Duration
-	Host   Level
-	CPUs   []Level // indexed by CPU id; NoData for one that was not online
 }

@@ -1,0 +1,5 @@
+//go:build !((arm && !arm.7) || mips || mipsle)
+
+package segment
+
+const sharedAtomics = true
