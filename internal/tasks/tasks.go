@@ -1,0 +1,52 @@
+// Package tasks measures how much CPU each process or thread used between one
+// scan and the next.
+package tasks
+
+import (
+	"os/user"
+	"strconv"
+	"time"
+
+	"github.com/cpstatd/cpstatd/cpstat"
+)
+
+// MaxCommand is the length at which a command line is cut.
+const MaxCommand = 512
+
+// A Request says what a scan should return.
+type Request struct {
+	Threads  bool // a row for each thread, not each process
+	Commands bool // command lines in place of names, where there are any
+}
+
+// A Row is one process or thread. Its text may hold any bytes.
+type Row struct {
+	ID    int // of the process, or of the thread
+	Name  string
+	Owner string
+	State byte
+	CPU   int           // where it last ran; -1 if unknown
+	Time  time.Duration // all the CPU time that it has used
+
+	// The rest is in seconds per second since the scan before. The first scan
+	// has none of it.
+	User, System float64
+	Measured     bool
+	Wait         cpstat.Optional[float64] // runnable but waiting, summed over threads
+}
+
+// owners turns user ids into names, and remembers them.
+type owners map[uint32]string
+
+// name returns the name of a user, or the id in digits if there is none.
+func (o owners) name(uid uint32) string {
+	name, ok := o[uid]
+	if !ok {
+		name = strconv.FormatUint(uint64(uid), 10)
+		if u, err := user.LookupId(name); err == nil {
+			name = u.Username
+		}
+		o[uid] = name
+	}
+	return name
+}
