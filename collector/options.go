@@ -1,8 +1,12 @@
 package collector
 
 import (
+	"fmt"
 	"log/slog"
+	"runtime"
 	"time"
+
+	"github.com/cpstatd/cpstatd/cpstat"
 )
 
 // Limits on [Options.Interval] and [Options.SlowInterval].
@@ -42,10 +46,31 @@ func DefaultOptions() Options {
 	return Options{
 		Procfs:       "/proc",
 		Sysfs:        "/sys",
-		Runtime:      "/run/cpstatd",
+		Runtime:      cpstat.DefaultDir,
 		Source:       Auto,
 		Interval:     100 * time.Millisecond,
 		SlowInterval: time.Second,
 		Threshold:    0.9,
 	}
+}
+
+const onLinux = runtime.GOOS == "linux"
+
+func (o *Options) portable() bool { return o.Source == Portable || o.Source == Auto && !onLinux }
+
+func (o *Options) slowInterval() time.Duration { return max(o.SlowInterval, o.Interval) }
+
+func (o *Options) check() error {
+	for _, d := range [...]time.Duration{o.Interval, o.SlowInterval} {
+		if d < MinInterval || d > MaxInterval {
+			return fmt.Errorf("an interval must be from %v to %v, not %v", MinInterval, MaxInterval, d)
+		}
+	}
+	if !(o.Threshold > 0 && o.Threshold <= 1) {
+		return fmt.Errorf("the threshold must be above 0 and at most 1, not %v", o.Threshold)
+	}
+	if o.Source != Auto && o.Source != Procfs && o.Source != Portable {
+		return fmt.Errorf("the source must be %s, %s or %s, not %q", Auto, Procfs, Portable, o.Source)
+	}
+	return nil
 }

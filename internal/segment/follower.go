@@ -82,19 +82,20 @@ func (f *Follower) attempt(read func(*Segment, uint64) error) (*Segment, error) 
 		return nil, ErrClosed
 	}
 	return s, guarded(s, func(s *Segment) error {
-		tick := s.Tick()
-		for range tries {
+		for try := 1; ; try++ {
+			tick := s.Tick()
 			err := read(s, tick)
-			if err != ErrOverwritten && err != ErrEmpty { //nolint:errorlint // never wrapped, and this is the fast path
+			switch {
+			case err == nil:
+				return nil
+			case try < tries && s.Tick() != tick:
+				f.retries.Add(1)
+			case errors.Is(err, ErrOverwritten), errors.Is(err, ErrEmpty):
+				return ErrCorrupt // the tick is still the last, so no writer did this
+			default:
 				return err
 			}
-			was := tick
-			if tick = s.Tick(); tick == was {
-				break // no writer did this
-			}
-			f.retries.Add(1)
 		}
-		return ErrCorrupt
 	})
 }
 

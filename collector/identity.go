@@ -1,0 +1,51 @@
+package collector
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"hash/fnv"
+	"path/filepath"
+	"strings"
+
+	"github.com/shirou/gopsutil/v4/cpu"
+	"golang.org/x/sys/unix"
+
+	"github.com/cpstatd/cpstatd/internal/kfile"
+	"github.com/cpstatd/cpstatd/internal/segment"
+)
+
+// identify says whose counters the first sample holds.
+func identify(procfs string, first *sample) segment.Identity {
+	if abs, err := filepath.Abs(procfs); err == nil {
+		procfs = abs
+	}
+	if resolved, err := filepath.EvalSymlinks(procfs); err == nil {
+		procfs = resolved
+	}
+	root := fnv.New64a()
+	root.Write([]byte(procfs))
+	id := segment.Identity{Hz: clockTicks(), Root: root.Sum64()}
+
+	uuid, _ := kfile.String(filepath.Join(procfs, "sys/kernel/random/boot_id"))
+	if raw, err := hex.DecodeString(strings.ReplaceAll(uuid, "-", "")); err == nil && len(raw) == 16 {
+		id.BootID = [2]uint64{binary.BigEndian.Uint64(raw), binary.BigEndian.Uint64(raw[8:])}
+	} else {
+		// The time of boot moves when the clock is set, which at worst costs a fresh start.
+		other := fnv.New64a()
+		other.Write([]byte(uuid))
+		id.BootID = [2]uint64{other.Sum64(), first.figures[bootTime].Value}
+	}
+	return id
+}
+
+// clockTicks returns the unit of CPU times: USER_HZ on Linux.
+func clockTicks() uint64 {
+	const atClkTck = 17
+	auxv, _ := unix.Auxv() // without one, sysconf answers below
+	for _, entry := range auxv {
+		if onLinux && entry[0] == atClkTck && entry[1] > 0 {
+			return uint64(entry[1])
+		}
+	}
+	return uint64(cpu.ClocksPerSec)
+}

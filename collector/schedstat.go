@@ -1,0 +1,71 @@
+package collector
+
+import (
+	"iter"
+	"path/filepath"
+
+	"github.com/cpstatd/cpstatd/cpstat"
+	"github.com/cpstatd/cpstatd/internal/readings"
+)
+
+// schedCounters are a CPU's run time, wait time and timeslices.
+type schedCounters [3]ratchet
+
+// schedstat is one repaired reading of /proc/schedstat.
+type schedstat struct {
+	at       int64 // nanoseconds since the Unix epoch
+	counters byCPU[schedCounters]
+	list     []readings.Sched
+}
+
+// schedstatReader carries on from state, which outlives a CPU's time offline.
+func schedstatReader(procfs string, state byCPU[schedCounters]) reader[schedstat] {
+	return fileReader(filepath.Join(procfs, "schedstat"), func(text []byte, r *round) (schedstat, error) {
+		s := schedstat{
+			at:       r.now.wall,
+			counters: make(byCPU[schedCounters], 0, len(state)),
+			list:     make([]readings.Sched, 0, len(r.cpus)),
+		}
+		for id, raw := range schedLines(text) {
+			if _, repeated := s.counters.at(id); repeated {
+				continue
+			}
+			c, _ := state.at(id)
+			s.list = append(s.list, readings.Sched{CPU: id, Sched: cpstat.Sched{
+				Run:    c[0].step(raw.Run, &r.repairs),
+				Wait:   c[1].step(raw.Wait, &r.repairs),
+				Slices: c[2].step(raw.Slices, &r.repairs),
+			}})
+			state.set(id, c)
+			s.counters.set(id, c)
+		}
+		if len(s.list) == 0 {
+			return s, errNoCPULine
+		}
+		return s, nil
+	})
+}
+
+// schedLines yields the CPU lines that parse. Their seventh to ninth fields are the
+// same in versions 15 to 17 of the file.
+func schedLines(text []byte) iter.Seq2[int, cpstat.Sched] {
+	return func(yield func(int, cpstat.Sched) bool) {
+		for rest := text; len(rest) > 0; {
+			var line fields
+			line, rest = cutLine(rest)
+			id, ok := parseUint(cpuSuffix(line.next()))
+			if !ok || id >= cpstat.MaxCPUs {
+				continue
+			}
+			for range 6 {
+				line.next()
+			}
+			run, ok1 := parseUint(line.next())
+			wait, ok2 := parseUint(line.next())
+			slices, ok3 := parseUint(line.next())
+			if ok1 && ok2 && ok3 && !yield(int(id), cpstat.Sched{Run: run, Wait: wait, Slices: slices}) {
+				return
+			}
+		}
+	}
+}
