@@ -1,0 +1,80 @@
+package expo
+
+import (
+	"math"
+	"strconv"
+	"time"
+)
+
+// A Value is a sample's value. A count stays an integer until it is printed.
+type Value struct {
+	n        uint64 // a count, or a float's bits
+	decimals int    // of n's digits, how many follow the point; -1 for a float
+}
+
+// Uint returns a whole number.
+func Uint(n uint64) Value { return Value{n, 0} }
+
+// Bool returns 1 or 0.
+func Bool(b bool) Value {
+	if b {
+		return Uint(1)
+	}
+	return Uint(0)
+}
+
+// Float returns any number.
+func Float(f float64) Value { return Value{math.Float64bits(f), -1} }
+
+// Seconds returns a duration in seconds. A negative one gives zero.
+func Seconds(d time.Duration) Value { return Value{uint64(max(d, 0)), 9} }
+
+// Ratio returns n/per, exactly if per is a power of ten.
+func Ratio(n, per uint64) Value {
+	for decimals, power := range powers {
+		if per == power {
+			return Value{n, decimals}
+		}
+	}
+	return Float(float64(n) / float64(per))
+}
+
+var powers = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9}
+
+// float returns what a scraper would parse from the value's text.
+func (v Value) float() float64 {
+	switch {
+	case v.decimals < 0:
+		return math.Float64frombits(v.n)
+	case v.n < 1<<53: // both are exact, so the division rounds as parsing does
+		return float64(v.n) / float64(powers[v.decimals])
+	}
+	f, _ := strconv.ParseFloat(string(v.appendTo(nil)), 64)
+	return f
+}
+
+func (v Value) appendTo(text []byte) []byte {
+	if v.decimals < 0 {
+		return strconv.AppendFloat(text, math.Float64frombits(v.n), 'g', -1, 64)
+	}
+	// Digits come out last first. The fraction's trailing zeros are dropped.
+	var digits [21]byte
+	n, i := v.n, len(digits)
+	for range v.decimals {
+		if digit := byte(n % 10); digit != 0 || i < len(digits) {
+			i--
+			digits[i] = '0' + digit
+		}
+		n /= 10
+	}
+	if i < len(digits) {
+		i--
+		digits[i] = '.'
+	}
+	for more := true; more; more = n > 0 {
+		i--
+		digits[i] = '0' + byte(n%10)
+		n /= 10
+	}
+	return append(text, digits[i:]...)
+}
