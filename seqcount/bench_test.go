@@ -1,0 +1,138 @@
+package seqcount
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/puzpuzpuz/xsync/v4"
+
+	"github.com/cpstatd/cpstatd/internal/hammer"
+)
+
+type guarded interface {
+	Load() slot
+	Store(slot)
+}
+
+type mutexSlot struct {
+	mu sync.Mutex
+	s  slot
+}
+
+func (m *mutexSlot) Load() slot   { m.mu.Lock(); defer m.mu.Unlock(); return m.s }
+func (m *mutexSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+
+type rwSlot struct {
+	mu sync.RWMutex
+	s  slot
+}
+
+func (m *rwSlot) Load() slot   { m.mu.RLock(); defer m.mu.RUnlock(); return m.s }
+func (m *rwSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+
+type rbSlot struct {
+	mu *xsync.RBMutex
+	s  slot
+}
+
+func (m *rbSlot) Load() slot   { t := m.mu.RLock(); defer m.mu.RUnlock(t); return m.s }
+func (m *rbSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+
+type pointerSlot struct{ p atomic.Pointer[slot] }
+
+func (p *pointerSlot) Load() slot   { return *p.p.Load() }
+func (p *pointerSlot) Store(s slot) { p.p.Store(&s) }
+
+func eachGuard(b *testing.B, bench func(*testing.B, guarded)) {
+	for _, peer := range []struct {
+		name string
+		guarded
+	}{
+		{"Cell", new(Cell[slot])},
+		{"Mutex", new(mutexSlot)},
+		{"RWMutex", new(rwSlot)},
+		{"RBMutex", &rbSlot{mu: xsync.NewRBMutex()}},
+		{"Pointer", new(pointerSlot)},
+	} {
+		b.Run(peer.name, func(b *testing.B) {
+			b.ReportAllocs()
+			peer.Store(slot{})
+			bench(b, peer.guarded)
+		})
+	}
+}
+
+func read(b *testing.B, g guarded) {
+	for b.Loop() {
+		g.Load()
+	}
+}
+
+func BenchmarkReadAlone(b *testing.B) { eachGuard(b, read) }
+
+func BenchmarkReadParallel(b *testing.B) {
+	eachGuard(b, func(b *testing.B, g guarded) {
+		b.RunParallel(func(pb *testing.PB) {
+			for pb.Next() {
+				g.Load()
+			}
+		})
+	})
+}
+
+// busyWait keeps the CPU, as a writer with other work to do would.
+func busyWait(d time.Duration) {
+	for start := time.Now(); d > 0 && time.Since(start) < d; {
+		continue
+	}
+}
+
+func BenchmarkReadBesideWriter(b *testing.B) {
+	for _, gap := range []time.Duration{10 * time.Microsecond, time.Microsecond, 0} {
+		b.Run("gap="+gap.String(), func(b *testing.B) {
+			eachGuard(b, func(b *testing.B, g guarded) {
+				var writes uint64
+				stop := hammer.Background(func() {
+					writes++
+					g.Store(filled(writes))
+					busyWait(gap)
+				})
+				read(b, g)
+				stop()
+				b.ReportMetric(float64(writes)/b.Elapsed().Seconds(), "writes/s")
+			})
+		})
+	}
+}
+
+func BenchmarkWriteAlone(b *testing.B) {
+	eachGuard(b, func(b *testing.B, g guarded) {
+		for i := uint64(0); b.Loop(); i++ {
+			g.Store(filled(i))
+		}
+	})
+}
+
+// BenchmarkWriteBesideReaders times a write a microsecond, with a reader on
+// every other processor. The times include reading the clock.
+func BenchmarkWriteBesideReaders(b *testing.B) {
+	eachGuard(b, func(b *testing.B, g guarded) {
+		for range max(1, runtime.GOMAXPROCS(0)-1) {
+			b.Cleanup(hammer.Background(func() { g.Load() }))
+		}
+		times := make([]time.Duration, b.N)
+		b.ResetTimer()
+		for i := range times {
+			s, start := filled(uint64(i)), time.Now()
+			g.Store(s)
+			times[i] = time.Since(start)
+			busyWait(time.Microsecond)
+		}
+		b.StopTimer()
+		hammer.ReportP99(b, times)
+		b.ReportMetric(0, "ns/op")
+	})
+}
