@@ -24,6 +24,7 @@ type Config struct {
 	Web     Web
 	Log     Log
 	Runtime Runtime
+	Groups  []Group
 
 	// Warnings describe input that [Load] ignored, for the caller to show.
 	Warnings []string
@@ -41,6 +42,7 @@ func (c *Config) keys() []key {
 		c.Web.keys(),
 		c.Log.keys(),
 		c.Runtime.keys(),
+		[]key{c.groupsKey()},
 	)
 }
 

@@ -42,11 +42,7 @@ type file struct {
 }
 
 func (f *file) fault(at *yaml.Node, err error) {
-	line := at.Line
-	if inner, ok := errors.AsType[lineError](err); ok {
-		line = inner.line
-	}
-	f.faults = append(f.faults, fmt.Errorf("%s:%d: %w", f.path, line, err))
+	f.faults = append(f.faults, fmt.Errorf("%s:%d: %w", f.path, atLine(at, err).line, err))
 }
 
 // section walks the keys whose names start with prefix.
@@ -55,7 +51,7 @@ func (f *file) section(prefix string, n *yaml.Node) {
 		return
 	}
 	if n.Kind != yaml.MappingNode {
-		f.fault(n, fmt.Errorf(`found %s: want "key: value" lines for %s`, describe(n), f.contents(prefix)))
+		f.fault(n, mismatch(n, `"key: value" lines for `+f.contents(prefix)))
 		return
 	}
 	for label, n := range pairs(n) {
@@ -117,8 +113,12 @@ func (f *file) unknown(prefix, name string) error {
 			near = known[i]
 		}
 	}
+	return unknownKey(name, near, f.contents(prefix))
+}
+
+func unknownKey(name, near, known string) error {
 	if near != "" {
-		return fmt.Errorf("unknown key %s (did you mean %s?): want one of %s", quote(name), near, f.contents(prefix))
+		near = " (did you mean " + near + "?)"
 	}
-	return fmt.Errorf("unknown key %s: want one of %s", quote(name), f.contents(prefix))
+	return fmt.Errorf("unknown key %s%s: want one of %s", quote(name), near, known)
 }

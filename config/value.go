@@ -125,13 +125,15 @@ func printable(s string) error {
 	return nil
 }
 
+func notEmpty(s string) error {
+	if s == "" {
+		return refusal("is empty")
+	}
+	return printable(s)
+}
+
 func folder(ptr *string, initial string) value {
-	return checked(ptr, initial, "dir", "a path", func(s string) error {
-		if s == "" {
-			return refusal("is empty")
-		}
-		return printable(s)
-	})
+	return checked(ptr, initial, "dir", "a path", notEmpty)
 }
 
 func optionalFile(ptr *string, initial string) value {

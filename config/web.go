@@ -1,15 +1,11 @@
 package config
 
 import (
-	"errors"
 	"net"
 	"path"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
-
-	"go.yaml.in/yaml/v3"
 )
 
 // Web holds the web.* keys.
@@ -26,7 +22,7 @@ func (w *Web) keys() []key {
 	return []key{{
 		name: "web.listen-address",
 		help: "where to serve HTTP, repeatable",
-		value: &addresses{field: field[[]string]{
+		value: &list{parse: parseAddress, most: 64, field: field[[]string]{
 			&w.ListenAddresses, []string{"127.0.0.1:10277"}, "address", "host:port, :port or [ipv6]:port",
 		}},
 	}, {
@@ -69,60 +65,18 @@ func checkRoute(route string) error {
 	return nil
 }
 
-const maxAddresses = 64
-
-// addresses is a list in the file, and is joined by commas elsewhere.
-type addresses struct {
-	field[[]string]
-	given bool // the first Set replaces the list, and later ones add to it
-}
-
-func (a *addresses) String() string { return strings.Join(*a.ptr, ",") }
-
-func (a *addresses) encode() *yaml.Node { return listNode(*a.ptr) }
-
-func (a *addresses) decode(n *yaml.Node) error {
-	list, err := words(n, a.accepts)
-	if err != nil {
-		return err
-	}
-	return a.Set(strings.Join(list, ","))
-}
-
-func (a *addresses) Set(text string) error {
-	var list []string
-	if a.given {
-		list = slices.Clone(*a.ptr)
-	}
-	for address := range strings.SplitSeq(text, ",") {
-		address = strings.TrimSpace(address)
-		port, ok := portOf(address)
-		switch {
-		case !ok:
-			return refuse(address, refusal("is not an address"), a.accepts)
-		case port != 0 && slices.Contains(list, address):
-			return errors.New(quote(address) + " is given twice")
-		case len(list) == maxAddresses:
-			return errors.New("more than the limit of " + strconv.Itoa(maxAddresses) + " addresses")
-		}
-		list = append(list, address)
-	}
-	*a.ptr, a.given = list, true
-	return nil
-}
-
 var hostPattern = regexp.MustCompile(`^[a-zA-Z0-9._:%-]*$`)
 
-// portOf takes the forms that exporter-toolkit can listen on.
-func portOf(address string) (port uint64, ok bool) {
+// parseAddress takes the forms that exporter-toolkit can listen on.
+func parseAddress(address string) (string, error) {
 	bits := 16
-	if rest, vsock := strings.CutPrefix(address, "vsock://"); vsock {
-		address, bits = rest, 32
+	hostPort, vsock := strings.CutPrefix(address, "vsock://")
+	if vsock {
+		bits = 32
 	}
-	host, number, err := net.SplitHostPort(address)
-	if err != nil || !hostPattern.MatchString(host) {
-		return 0, false
+	host, port, splitErr := net.SplitHostPort(hostPort)
+	if _, err := strconv.ParseUint(port, 10, bits); err != nil || splitErr != nil || !hostPattern.MatchString(host) {
+		return "", refusal("is not an address")
 	}
-	port, err = strconv.ParseUint(number, 10, bits)
-	return port, err == nil
+	return address, nil
 }

@@ -69,6 +69,14 @@ type lineError struct {
 	line int
 }
 
+// atLine places err at n, unless it has a more exact place already.
+func atLine(n *yaml.Node, err error) lineError {
+	if inner, ok := errors.AsType[lineError](err); ok {
+		return lineError{err, inner.line}
+	}
+	return lineError{err, n.Line}
+}
+
 func isNull(n *yaml.Node) bool { return n.ShortTag() == "!!null" }
 
 // pairs yields the keys and values of a mapping.
@@ -82,23 +90,24 @@ func pairs(n *yaml.Node) iter.Seq2[*yaml.Node, *yaml.Node] {
 	}
 }
 
-// describe names what the user wrote, for an error that says what was wanted.
-func describe(n *yaml.Node) string {
+// mismatch reports a node of the wrong shape.
+func mismatch(n *yaml.Node, allowed string) error {
+	found := quote(n.Value)
 	switch {
 	case n.Kind == yaml.MappingNode:
-		return "a mapping"
+		found = "a mapping"
 	case n.Kind == yaml.SequenceNode:
-		return "a list"
+		found = "a list"
 	case isNull(n):
-		return "no value"
+		found = "no value"
 	}
-	return quote(n.Value)
+	return fmt.Errorf("found %s: want %s", found, allowed)
 }
 
 // word returns the text of a scalar, quoted or not.
 func word(n *yaml.Node, allowed string) (string, error) {
 	if n.Kind != yaml.ScalarNode || isNull(n) {
-		return "", fmt.Errorf("found %s: want %s", describe(n), allowed)
+		return "", mismatch(n, allowed)
 	}
 	if n.Style&yaml.TaggedStyle != 0 && n.Tag != "!!str" {
 		return "", fmt.Errorf("found the YAML tag %s: want %s", quote(n.Tag), allowed)
@@ -106,33 +115,6 @@ func word(n *yaml.Node, allowed string) (string, error) {
 	return n.Value, nil
 }
 
-// words returns the texts of a list that is not empty. A scalar is a list of one.
-func words(n *yaml.Node, allowed string) ([]string, error) {
-	items := []*yaml.Node{n}
-	if n.Kind == yaml.SequenceNode {
-		items = n.Content
-	}
-	if len(items) == 0 {
-		return nil, fmt.Errorf("found an empty list: want %s", allowed)
-	}
-	list := make([]string, len(items))
-	for i, item := range items {
-		var err error
-		if list[i], err = word(item, allowed); err != nil {
-			return nil, lineError{err, item.Line}
-		}
-	}
-	return list, nil
-}
-
 func stringNode(s string) *yaml.Node {
 	return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: s}
-}
-
-func listNode(list []string) *yaml.Node {
-	n := &yaml.Node{Kind: yaml.SequenceNode}
-	for _, s := range list {
-		n.Content = append(n.Content, stringNode(s))
-	}
-	return n
 }
