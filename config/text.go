@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// maxSize bounds a file, both as stored and with its aliases expanded.
+// maxSize bounds a file as it is stored. Its aliases may expand it to twice that.
 const maxSize = 1 << 20
 
 // readText returns a file's text in UTF-8, whichever byte-order mark it has.

@@ -21,7 +21,7 @@ func parseYAML(text []byte) (*yaml.Node, error) {
 		switch err := decoder.Decode(&doc); {
 		case errors.Is(err, io.EOF):
 			if budget := 2 * maxSize; !resolve(root, 0, &budget) {
-				return nil, errors.New("nested too deeply, or larger than the limit of 1 MiB once its aliases are expanded")
+				return nil, errors.New("nested too deeply, or larger than the limit of 2 MiB once its aliases are expanded")
 			}
 			return root, nil
 		case err != nil:

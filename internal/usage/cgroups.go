@@ -127,11 +127,12 @@ func (s *cgroupScanner) scan() []result {
 	unmounted := s.fs.mount(s.sysfs)
 	for i, g := range s.groups {
 		results[i] = result{group: g.Name, fault: unmounted}
-		if unmounted != nil {
-			g.searched = time.Time{}
-			continue
+		if unmounted == nil {
+			results[i].fault = s.search(g)
 		}
-		results[i].fault = s.search(g)
+		if results[i].fault != nil {
+			g.searched = time.Time{}
+		}
 	}
 	if unmounted != nil {
 		return results
@@ -160,6 +161,9 @@ func (s *cgroupScanner) search(g *cgroupGroup) error {
 	found, fault := s.fs.match(g.Cgroups, g.PerCgroup)
 	for _, path := range found {
 		if c := g.watched[path]; c != nil {
+			if c.absent && c.opened.Before(g.searched) {
+				c.opened = g.searched
+			}
 			c.seen, c.absent = now, false
 		}
 	}
@@ -179,9 +183,7 @@ func (s *cgroupScanner) search(g *cgroupGroup) error {
 		}
 		g.watched[path], set.cgroups = c, append(set.cgroups, c)
 	}
-	if g.searched = now; fault != nil {
-		g.searched = time.Time{}
-	}
+	g.searched = now
 	return fault
 }
 

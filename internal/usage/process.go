@@ -49,29 +49,3 @@ func (p *process) leave(match func(*processGroup) bool) {
 		return true
 	})
 }
-
-// advance takes new readings of the threads, and returns the run and wait time
-// that they add.
-func (p *process) advance(threads map[int]proc.Sched, renamed bool) (run, wait uint64) {
-	earlier := p.threads
-	baseline := earlier == nil && p.old
-	p.threads, p.old = threads, true
-	if baseline {
-		return 0, 0
-	}
-	for tid, now := range threads {
-		before := earlier[tid]
-		fell := now.Run < before.Run || now.Wait < before.Wait
-		switch {
-		case tid == p.pid && (fell || renamed && len(earlier) > 1):
-			// A thread that calls exec takes over the first one's id, and
-			// brings counters that were already counted.
-			continue
-		case fell:
-			before = proc.Sched{} // a new thread has an old one's id
-		}
-		run += now.Run/1e3 - before.Run/1e3
-		wait += now.Wait/1e3 - before.Wait/1e3
-	}
-	return run, wait
-}

@@ -2,6 +2,7 @@ package usage
 
 import (
 	"cmp"
+	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -47,9 +48,9 @@ type processScanner struct {
 	cmdlines cmdlineReader
 	groups   []*processGroup
 
-	known      map[int]*process
-	pids, tids []int
-	hasSched   bool // a schedstat file has been read
+	known    map[int]*process
+	pids     []int
+	hasSched bool // a schedstat file has been read
 
 	// A process seen for the first time is counted from its birth only if it
 	// started at or after newborn, in clock ticks since boot. An older one may
@@ -109,11 +110,12 @@ func (s *processScanner) scan() []result {
 		}
 	}
 	for _, pid := range s.pids {
-		if err := s.visit(pid, now); err != nil {
-			fault = cmp.Or(fault, err)
-		}
+		fault = cmp.Or(fault, s.visit(pid, now))
 	}
 	s.newborn = newborn
+	if s.known[1] == nil {
+		fault = cmp.Or(fault, fmt.Errorf("process 1 cannot be read in %s, so others may be hidden too: check for hidepid or ProtectProc", s.root))
+	}
 
 	for _, p := range s.known {
 		for _, m := range p.memberships {
@@ -192,7 +194,7 @@ func (s *processScanner) visit(pid int, now time.Time) error {
 		s.classify(p)
 	}
 	if len(p.memberships) == 0 {
-		p.threads, p.old = nil, p.old || now.Sub(p.found) >= settle
+		p.threads, p.old = nil, true
 		return nil
 	}
 	var err error
@@ -232,45 +234,4 @@ func (s *processScanner) classify(p *process) {
 			p.leave(func(other *processGroup) bool { return other == g })
 		}
 	}
-}
-
-// readThreads returns the run and wait time that a process's threads have
-// gained. The kernel keeps no sum of these for a process, so what a thread gains
-// between its last reading and its exit is lost.
-func (s *processScanner) readThreads(p *process, renamed bool) (run, wait uint64, err error) {
-	s.tids = append(s.tids[:0], p.pid)
-	if p.stat.Threads > 1 {
-		if s.tids, err = s.fs.TIDs(p.pid, s.tids); err != nil {
-			return 0, 0, unlessGone(err)
-		}
-	}
-	threads := make(map[int]proc.Sched, len(s.tids))
-	for _, tid := range s.tids {
-		sched, err := s.fs.Sched(proc.Task{PID: p.pid, TID: tid})
-		if proc.Gone(err) {
-			continue
-		} else if err != nil {
-			return 0, 0, err
-		}
-		threads[tid] = sched
-	}
-	if len(threads) == 0 {
-		return 0, 0, nil
-	}
-	s.hasSched = true
-
-	// They are this process's threads only if its id is still its own.
-	stat := p.stat
-	if err := s.fs.Stat(proc.Task{PID: p.pid}, &stat); err != nil || stat.Start != p.stat.Start {
-		return 0, 0, unlessGone(err)
-	}
-	run, wait = p.advance(threads, renamed)
-	return run, wait, nil
-}
-
-func unlessGone(err error) error {
-	if proc.Gone(err) {
-		return nil
-	}
-	return err
 }
