@@ -70,7 +70,8 @@ func (s *cgroupScanner) configure(p plan) {
 	for _, spec := range p.groups {
 		g := &cgroupGroup{Group: spec, sets: map[string]*cgroupSet{}, watched: map[string]*cgroup{}}
 		if i := slices.IndexFunc(old, func(g *cgroupGroup) bool { return g.Name == spec.Name && g.PerCgroup == spec.PerCgroup }); i >= 0 {
-			g, old = old[i], slices.Delete(old, i, i+1)
+			g = old[i]
+			old = slices.Delete(old, i, i+1)
 		}
 		if !sameMembers(g.Group, spec) {
 			s.reselect(g, spec)
