@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cpstatd/cpstatd/cpstat"
+	"github.com/cpstatd/cpstatd/governor/internal/cpufreq"
 	"github.com/cpstatd/cpstatd/governor/internal/folder"
 )
 
@@ -118,7 +119,7 @@ func (d *Domain) validate() error {
 	switch {
 	case !slices.Contains([]State{Governed, Offline, Yielded, Failing}, d.State):
 		return fmt.Errorf("%.40q is not a state", d.State)
-	case !slices.Contains([]string{"", "scaling_setspeed", "scaling_max_freq"}, d.Control):
+	case !slices.Contains([]string{"", cpufreq.SetSpeed, cpufreq.MaxFreq}, d.Control):
 		return fmt.Errorf("%.40q is not a control", d.Control)
 	case slices.ContainsFunc(d.CPUs, func(id int) bool { return id < 0 || id >= cpstat.MaxCPUs }):
 		return errors.New("a CPU id is out of range")

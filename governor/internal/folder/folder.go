@@ -19,7 +19,7 @@ const (
 	maxSymlinks = 16
 )
 
-// ErrLocked reports that another process has the folder.
+// ErrLocked reports that another process has the lock.
 var ErrLocked = errors.New("in use by another process")
 
 // A Folder is a checked folder that this process has to itself.
@@ -35,21 +35,30 @@ func Lock(path string) (*Folder, error) {
 	if err := create(path); err != nil {
 		return nil, err
 	}
-	// Whoever can open a file can flock it, so no one else may open this one.
-	lock, err := os.OpenFile(filepath.Join(path, lockFile), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	lock, err := LockFile(filepath.Join(path, lockFile))
 	if err != nil {
 		return nil, err
 	}
-	if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
-		lock.Close()
+	f := &Folder{path: path, lock: lock}
+	f.sweep()
+	return f, nil
+}
+
+// LockFile takes the lock at path, in a checked folder, until the file is closed.
+func LockFile(path string) (*os.File, error) {
+	// Whoever can open a file can flock it, so no one else may open this one.
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+		file.Close()
 		if errors.Is(err, unix.EWOULDBLOCK) {
 			err = ErrLocked
 		}
 		return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
 	}
-	f := &Folder{path: path, lock: lock}
-	f.sweep()
-	return f, nil
+	return file, nil
 }
 
 // Path returns the path of a file in the folder.
