@@ -21,9 +21,10 @@ type pad [2]cpu.CacheLinePad
 
 // A Queue is Anderson's array queue lock: a mutual exclusion lock that is
 // granted in order of arrival. Each of the first 32 waiters watches a cache line
-// of its own, and parks after a short spin; any more park at once. Strict order
-// has a price: when the next in line is parked, the lock stands idle until it
-// runs, where a [sync.Mutex] would let another goroutine in.
+// of its own, and parks after a short spin; any more, and any behind a parked
+// waiter, park at once. Strict order has a price: when the next in line is
+// parked, the lock stands idle until it runs, where a [sync.Mutex] would let
+// another goroutine in.
 //
 // A Queue is not recursive, and is not tied to a goroutine: one may lock it and
 // another unlock it. It takes a few kilobytes.
@@ -68,8 +69,8 @@ func (q *Queue) slot(ticket uint64) *queueSlot {
 // Lock waits until all earlier callers have had the lock, and takes it.
 func (q *Queue) Lock() {
 	ticket := q.next.Add(1) - 1
-	if s := q.slot(ticket); s.turn.Load() != ticket {
-		s.await(ticket)
+	if q.slot(ticket).turn.Load() != ticket {
+		q.await(ticket)
 	}
 	q.ticket, q.held = ticket, true
 }
@@ -100,9 +101,11 @@ func (q *Queue) Unlock() {
 	}
 }
 
-func (s *queueSlot) await(ticket uint64) {
-	// Leave the cache line alone while an earlier waiter has the slot.
-	if ticket-s.turn.Load() <= queueSlots {
+func (q *Queue) await(ticket uint64) {
+	// Spinning is futile behind a waiter that is not running, and harmful while
+	// an earlier waiter watches the same slot.
+	s := q.slot(ticket)
+	if q.slot(ticket-1).parked.Load() == 0 && ticket-s.turn.Load() <= queueSlots {
 		for range queueSpins {
 			if s.turn.Load() == ticket {
 				return

@@ -78,7 +78,7 @@ func BenchmarkHold(b *testing.B) {
 	single, guarded := isolated[atomic.Int64](), isolated[mutexCount]()
 	compare(b, []contender{
 		{"Serializer", func() { serializer.Enter().Exit() }},
-		{"LocalCount", func() { r.holders.Acquire(); r.holders.Release() }},
+		{"LocalCount", func() { h, _ := r.holders.Acquire(); h.Release() }},
 		{"Refs", func() {
 			section := serializer.Enter()
 			ref, _ := refs.Acquire(&r.target)

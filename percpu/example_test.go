@@ -132,9 +132,9 @@ func ExampleRefs() {
 func ExampleLocalCount() {
 	var requests percpu.LocalCount
 
-	if requests.Acquire() {
+	if hold, ok := requests.Acquire(); ok {
 		go func() {
-			defer requests.Release()
+			defer hold.Release()
 			fmt.Println("served")
 		}()
 	}
@@ -142,7 +142,8 @@ func ExampleLocalCount() {
 	if err := requests.Drain(context.Background()); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("admits more:", requests.Acquire())
+	_, ok := requests.Acquire()
+	fmt.Println("admits more:", ok)
 	// Output:
 	// served
 	// admits more: false

@@ -14,7 +14,7 @@ import (
 // use, and cannot be reopened once drained. Every Release is synchronized
 // before the successful return of Drain.
 type LocalCount struct {
-	shards  Slots[atomic.Int64] // only the sum means anything
+	shards  Slots[atomic.Int32]
 	drained atomic.Pointer[event]
 }
 
@@ -24,33 +24,37 @@ type event struct {
 	done chan struct{}
 }
 
-// Acquire makes the caller a holder and returns true, unless
+// A Hold is one holder's share of a [LocalCount].
+type Hold struct {
+	count *LocalCount
+	shard *atomic.Int32
+}
+
+// Acquire makes the caller a holder. It returns false instead once
 // [LocalCount.Drain] has been called.
-func (c *LocalCount) Acquire() bool {
+func (c *LocalCount) Acquire() (Hold, bool) {
+	// Without this first check, refused callers could keep Drain from ever
+	// finding every shard empty.
 	if c.drained.Load() != nil {
-		return false
+		return Hold{}, false
 	}
-	shard := c.shards.Get(shardID())
-	shard.Add(1)
+	h := Hold{c, c.shards.Get(shardID())}
+	h.shard.Add(1)
 	if c.drained.Load() != nil {
-		// Undo on the same shard, so that no sum sees the -1 without the +1.
-		c.release(shard)
-		return false
+		h.Release()
+		return Hold{}, false
 	}
-	return true
+	return h, true
 }
 
-// Release ends a hold. It must be called once for each successful
-// [LocalCount.Acquire], on any goroutine. Surplus calls can be detected only
-// during or after Drain, and then cause a panic.
-func (c *LocalCount) Release() {
-	c.release(c.shards.Get(shardID()))
-}
-
-func (c *LocalCount) release(shard *atomic.Int64) {
-	shard.Add(-1)
-	if drained := c.drained.Load(); drained != nil {
-		c.settle(drained)
+// Release ends the hold. It must be called exactly once, on any goroutine. A
+// second call panics if it is detected, which is not certain.
+func (h Hold) Release() {
+	switch left := h.shard.Add(-1); {
+	case left < 0:
+		panic("percpu: Release of a hold that has ended")
+	case left == 0 && h.count.drained.Load() != nil:
+		h.count.settle()
 	}
 }
 
@@ -59,8 +63,8 @@ func (c *LocalCount) release(shard *atomic.Int64) {
 // and by several goroutines at once.
 func (c *LocalCount) Drain(ctx context.Context) error {
 	c.drained.CompareAndSwap(nil, &event{done: make(chan struct{})})
+	c.settle()
 	drained := c.drained.Load()
-	c.settle(drained)
 	select {
 	case <-drained.done:
 	case <-ctx.Done():
@@ -73,18 +77,15 @@ func (c *LocalCount) Drain(ctx context.Context) error {
 	}
 }
 
-// settle ends the drain if no holder is left. The sum is not taken at one
-// instant, but every successful Acquire came before it, so it can only err high,
-// and then the release that it missed settles again.
-func (c *LocalCount) settle(drained *event) {
-	var holders int64
+// settle ends the drain if no holder is left. Every successful Acquire came
+// before the drain began, so an empty shard gains no holder, and whoever empties
+// another one settles again.
+func (c *LocalCount) settle() {
 	for _, shard := range c.shards.All() {
-		holders += shard.Load()
+		if shard.Load() != 0 {
+			return
+		}
 	}
-	switch {
-	case holders < 0:
-		panic("percpu: LocalCount released more often than acquired")
-	case holders == 0:
-		drained.once.Do(func() { close(drained.done) })
-	}
+	drained := c.drained.Load()
+	drained.once.Do(func() { close(drained.done) })
 }

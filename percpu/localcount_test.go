@@ -3,6 +3,7 @@ package percpu
 import (
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/cpstatd/cpstatd/internal/hammer"
 )
@@ -12,13 +13,14 @@ func TestLocalCountHammer(t *testing.T) {
 		current := published()
 		hold := func(i int) {
 			r := current.Load()
-			if !r.holders.Acquire() {
+			h, ok := r.holders.Acquire()
+			if !ok {
 				return
 			}
 			if r.use(t, i); i%5 == 0 {
-				go r.holders.Release()
+				go h.Release()
 			} else {
-				r.holders.Release()
+				h.Release()
 			}
 		}
 		hammer.Run(t, hold, hold, hold, hold, func(i int) {
@@ -34,27 +36,27 @@ func TestLocalCountHammer(t *testing.T) {
 func TestDrainRefusesNewHoldersAndWaitsForTheRest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var c LocalCount
-		if !c.Acquire() {
+		first, ok := c.Acquire()
+		if !ok {
 			t.Fatal("the zero value refused a holder")
 		}
-		c.shards.Get(500).Add(1) // as if acquired on a processor that has since gone
-		c.Release()
-		checkWaitsFor(t, c.Drain, func() {
-			if c.Acquire() {
+		last := Hold{&c, c.shards.Get(500)} // as if from a processor that has since gone
+		last.shard.Add(1)
+		time.AfterFunc(time.Millisecond, func() {
+			if _, ok := c.Acquire(); ok {
 				t.Error("Acquire succeeded during Drain")
 			}
-			c.Release()
+			first.Release()
 		})
-		if c.Acquire() {
+		checkWaitsFor(t, c.Drain, last.Release)
+		if _, ok := c.Acquire(); ok {
 			t.Error("Acquire succeeded after Drain")
 		}
 	})
 }
 
-func TestSurplusReleasePanics(t *testing.T) {
-	var before, after LocalCount
-	before.Release()
-	hammer.MustPanic(t, "Drain after a surplus Release", func() { _ = before.Drain(t.Context()) })
-	mustSucceed(t, after.Drain)
-	hammer.MustPanic(t, "Release after Drain", after.Release)
+func TestSecondReleasePanics(t *testing.T) {
+	h, _ := new(LocalCount).Acquire()
+	h.Release()
+	hammer.MustPanic(t, "a second Release", h.Release)
 }

@@ -102,7 +102,7 @@ func TestFastPathsDoNotAllocate(t *testing.T) {
 		},
 		"Serializer": func() { serializer.Enter().Exit(); _ = serializer.Wait(t.Context()) },
 		"Refs":       func() { ref, _ := refs.Acquire(&r.target); ref.Release() },
-		"LocalCount": func() { r.holders.Acquire(); r.holders.Release() },
+		"LocalCount": func() { h, _ := r.holders.Acquire(); h.Release() },
 		"List": func() {
 			for v := range list.All() {
 				counters.Add(0, int64(v))

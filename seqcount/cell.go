@@ -21,12 +21,16 @@ type Cell[T any] struct {
 }
 
 // Load returns the value. It waits while an update is under way.
-func (c *Cell[T]) Load() T {
-	var b box[T]
-	for g := c.counter.ConsumerEnter(); ; {
-		loadWords(b.words(), c.box.words())
-		if c.counter.ConsumerLeave(&g) {
-			return b.value
+func (c *Cell[T]) Load() (value T) {
+	// This is ConsumerEnter and ConsumerLeave, which are too large to inline.
+	for {
+		g := c.counter.gen.load()
+		if g.updating() {
+			g = c.counter.awaitEven()
+		}
+		c.box.load(&value)
+		if c.counter.gen.load() == g {
+			return value
 		}
 	}
 }
@@ -45,7 +49,7 @@ func (c *Cell[T]) Store(value T) {
 func (c *Cell[T]) Update(f func(T) T) {
 	defer c.counter.MultiProducerLeave(c.enter())
 	var b box[T]
-	loadWords(b.words(), c.box.words())
+	c.box.load(&b.value)
 	b.value = f(b.value)
 	storeWords(c.box.words(), b.words())
 }
