@@ -71,7 +71,7 @@ func TestPeak(t *testing.T) {
 		h.ticks(1)
 		h.putCgroup(unit, 1, Usage{Run: 9e9 + 960_000})
 		time.Sleep(time.Millisecond)
-		h.tracker.Tick()
+		h.tracker.tick()
 		h.ticks(595)
 		h.wantPeak("db", 3.5)
 		h.ticks(12)

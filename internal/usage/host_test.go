@@ -30,6 +30,7 @@ func onHost(t *testing.T, test func(h *host)) {
 	synctest.Test(t, func(t *testing.T) {
 		h := &host{T: t, root: t.TempDir(), boot: time.Now().Add(-1000 * time.Second)}
 		h.tracker = New(slog.New(slog.NewTextHandler(&h.log, nil)))
+		h.tracker.every = func(time.Duration, func()) (func(), error) { return func() {}, nil } // the test ticks
 		defer h.tracker.Close()
 		h.write("sys/fs/cgroup/cgroup.controllers", "cpu\n")
 		h.put(task{pid: 1, name: "init", start: 1})
@@ -52,10 +53,17 @@ func settings(t testing.TB, args ...string) config.Config {
 	return cfg
 }
 
+func apply(t testing.TB, tracker *Tracker, cfg config.Config) {
+	t.Helper()
+	if err := tracker.Configure(cfg); err != nil {
+		t.Fatal(err)
+	}
+}
+
 func (h *host) configure(groups string) {
 	h.Helper()
 	h.write("proc/uptime", fmt.Sprintf("%.2f 0\n", time.Since(h.boot).Seconds()))
-	h.tracker.Configure(settings(h, "--path.procfs", h.root+"/proc", "--path.sysfs", h.root+"/sys", "--groups", groups))
+	apply(h, h.tracker, settings(h, "--path.procfs", h.root+"/proc", "--path.sysfs", h.root+"/sys", "--groups", groups))
 	synctest.Wait()
 }
 
@@ -80,7 +88,7 @@ func (h *host) remove(name string) {
 func (h *host) ticks(n int) {
 	for range n {
 		time.Sleep(100 * time.Millisecond)
-		h.tracker.Tick()
+		h.tracker.tick()
 		synctest.Wait()
 	}
 }
@@ -88,6 +96,11 @@ func (h *host) ticks(n int) {
 // scan lets a second pass, in which there is one scan.
 func (h *host) scan() {
 	h.write("proc/uptime", fmt.Sprintf("%.2f 0\n", time.Since(h.boot).Seconds()+1))
+	if h.tracker.period == time.Second {
+		time.Sleep(900 * time.Millisecond)
+		h.ticks(1)
+		return
+	}
 	h.ticks(10)
 }
 

@@ -1,19 +1,22 @@
 // Package usage accounts for the CPU that named groups of processes and cgroups
 // have used.
 //
-// It has no clock of its own: [Tracker.Tick] wakes one goroutine for processes
-// and one for cgroups, each of which exists only while it has groups. Those do
-// all the reading, so a read that hangs holds up neither Tick nor [Tracker.Read].
+// One goroutine reads processes and another cgroups. Each exists only while it
+// has groups, and so does the timer that wakes them. A read that hangs holds up
+// only its own goroutine, and never a method of [Tracker].
 package usage
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cpstatd/cpstatd/config"
+	"github.com/cpstatd/cpstatd/internal/metronome"
 )
 
 // A Reading is the state of one group, or of one cgroup of a per-cgroup group.
@@ -46,39 +49,77 @@ type Report struct {
 // A Tracker keeps the accounts of the configured groups. Its methods are safe
 // for concurrent use.
 type Tracker struct {
-	logger *slog.Logger
-
-	mu                 sync.Mutex // serializes Configure and Close
-	closed             bool
+	logger             *slog.Logger
+	every              func(period time.Duration, f func()) (stop func(), err error)
 	processes, cgroups atomic.Pointer[worker]
+
+	mu        sync.Mutex // serializes Configure and Close
+	closed    bool
+	period    time.Duration // between ticks; 0 without groups
+	stopTicks func()
 }
 
 // New returns a Tracker without groups. A nil logger discards.
 func New(logger *slog.Logger) *Tracker {
-	return &Tracker{logger: cmp.Or(logger, slog.New(slog.DiscardHandler))}
+	return &Tracker{logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), every: every, stopTicks: func() {}}
 }
 
 // Configure applies the groups and the sampling intervals of cfg, which must
 // have passed [config.Load]'s checks, and starts a scan. A group that keeps its
 // name and kind keeps its totals. The paths in cfg must be the same each time.
-func (t *Tracker) Configure(cfg config.Config) {
+// After an error nothing has changed.
+func (t *Tracker) Configure(cfg config.Config) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.closed {
-		return
+		return nil
 	}
 	opts := cfg.Collector()
-	byProcess := plan{fast: opts.Interval, slow: opts.SlowInterval}
-	byCgroup := byProcess
+	var byProcess, byCgroup []config.Group
+	var period time.Duration
 	for _, g := range cfg.Groups {
 		if len(g.Cgroups) > 0 {
-			byCgroup.groups = append(byCgroup.groups, g)
+			byCgroup, period = append(byCgroup, g), opts.Interval
 		} else {
-			byProcess.groups = append(byProcess.groups, g)
+			byProcess, period = append(byProcess, g), cmp.Or(period, opts.SlowInterval)
 		}
 	}
-	t.assign(&t.processes, byProcess, func() scanner { return newProcessScanner(opts.Procfs) })
-	t.assign(&t.cgroups, byCgroup, func() scanner { return newCgroupScanner(opts.Sysfs) })
+	if err := t.tickEvery(period); err != nil {
+		return fmt.Errorf("start the timer for groups: %w", err)
+	}
+	t.assign(&t.processes, plan{byProcess, period, opts.SlowInterval}, func() scanner { return newProcessScanner(opts.Procfs) })
+	t.assign(&t.cgroups, plan{byCgroup, period, opts.SlowInterval}, func() scanner { return newCgroupScanner(opts.Sysfs) })
+	return nil
+}
+
+// tickEvery changes the time between ticks, or stops them if it is 0.
+func (t *Tracker) tickEvery(period time.Duration) (err error) {
+	if period == t.period {
+		return nil
+	}
+	stop := func() {}
+	if period > 0 {
+		if stop, err = t.every(period, t.tick); err != nil {
+			return err
+		}
+	}
+	t.stopTicks()
+	t.period, t.stopTicks = period, stop
+	return nil
+}
+
+// every calls f once a period until it is stopped.
+func every(period time.Duration, f func()) (stop func(), err error) {
+	m, err := metronome.New(period)
+	if err != nil {
+		return nil, err
+	}
+	go func() {
+		for _, _, ok := m.Wait(); ok; _, _, ok = m.Wait() {
+			f()
+		}
+	}()
+	return m.Stop, nil
 }
 
 // assign starts, replans or stops the worker in a slot.
@@ -93,9 +134,7 @@ func (t *Tracker) assign(slot *atomic.Pointer[worker], p plan, newScanner func()
 	}
 }
 
-// Tick must be called once every sample.interval. It neither blocks nor
-// allocates, and without groups it is two atomic loads.
-func (t *Tracker) Tick() {
+func (t *Tracker) tick() {
 	t.cgroups.Load().tick()
 	t.processes.Load().tick()
 }
@@ -112,7 +151,8 @@ func (t *Tracker) Read(dst *Report) {
 func (t *Tracker) Close() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.closed = true
+	t.stopTicks()
+	t.closed, t.stopTicks = true, func() {}
 	t.processes.Swap(nil).stop()
 	t.cgroups.Swap(nil).stop()
 }

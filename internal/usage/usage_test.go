@@ -15,11 +15,11 @@ import (
 
 func TestNoGroupsCostNothing(t *testing.T) {
 	tracker := New(nil)
-	tracker.Configure(settings(t, "--groups", "[{name: a, process: a}, {name: b, cgroup: /b}]"))
-	tracker.Configure(config.Default())
+	apply(t, tracker, settings(t, "--groups", "[{name: a, process: a}, {name: b, cgroup: /b}]"))
+	apply(t, tracker, config.Default())
 	goleak.VerifyNone(t)
 	var r Report
-	if n := testing.AllocsPerRun(100, func() { tracker.Tick(); tracker.Read(&r) }); n != 0 || len(r.Statuses) != 0 {
+	if n := testing.AllocsPerRun(100, func() { tracker.tick(); tracker.Read(&r) }); n != 0 || len(r.Statuses) != 0 {
 		t.Errorf("%v allocations and the report %+v, want none and nothing", n, r)
 	}
 }
@@ -51,10 +51,10 @@ func TestHungReadHoldsUpNothingElse(t *testing.T) {
 	h.put(task{pid: 1, name: "init", start: 1})
 	cfg := settings(t, "--path.procfs", h.root+"/proc", "--path.sysfs", h.root+"/sys",
 		"--groups", "[{name: init, process: init}, {name: db, cgroup: /db}]")
-	h.tracker.Configure(cfg)
+	apply(t, h.tracker, cfg)
 	testenv.Eventually(t, "the process group alone to be up", func() bool {
-		h.tracker.Tick()
-		h.tracker.Configure(cfg)
+		h.tracker.tick()
+		apply(t, h.tracker, cfg)
 		return slices.Equal(h.report().Statuses, []Status{{"init", true}, {"db", false}})
 	})
 	h.tracker.Close()

@@ -13,7 +13,7 @@ import (
 // A plan is what one worker has been asked to do.
 type plan struct {
 	groups     []config.Group
-	fast, slow time.Duration
+	fast, slow time.Duration // between ticks, and between scans
 }
 
 // A scanner accounts for one kind of group. Only its worker's goroutine calls it.
