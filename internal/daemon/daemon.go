@@ -1,0 +1,118 @@
+// Package daemon runs the collector and the HTTP server together, and answers
+// signals and the service manager.
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"runtime"
+	"sync/atomic"
+
+	sd "github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/cpstatd/cpstatd/collector"
+	"github.com/cpstatd/cpstatd/config"
+	"github.com/cpstatd/cpstatd/internal/expo"
+	"github.com/cpstatd/cpstatd/internal/exporter"
+	"github.com/cpstatd/cpstatd/internal/version"
+)
+
+// Env is what the daemon takes from the process that it runs in.
+type Env struct {
+	Log    *slog.Logger
+	Level  *slog.LevelVar // Log's
+	Reload <-chan os.Signal
+	// Load reads the configuration again.
+	Load func() (config.Config, error)
+}
+
+type daemon struct {
+	Env
+	cfg          config.Config
+	collector    *collector.Collector
+	exporter     *exporter.Exporter
+	reloadFailed atomic.Bool
+}
+
+// Run runs the daemon until ctx ends, and then returns nil.
+func Run(ctx context.Context, cfg config.Config, env Env) error {
+	if cfg.Runtime.GOMAXPROCS > 0 {
+		runtime.GOMAXPROCS(cfg.Runtime.GOMAXPROCS)
+	}
+	d := &daemon{Env: env, cfg: cfg}
+	d.Log.Info("Starting cpstatd", "version", version.Get().Version, "config", cfg.File, "interval", cfg.Sample.Interval)
+
+	opts := cfg.Collector()
+	opts.Logger = d.Log
+	var err error
+	if d.collector, err = collector.Start(ctx, opts); err != nil {
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // told to stop while starting
+		}
+		return err
+	}
+	defer d.collector.Close()
+
+	d.exporter = exporter.New(d.collector, exporterOptions(cfg), cfg.Web.MaxRequests,
+		d.addReloadStatus,
+	)
+	routes, err := d.routes()
+	if err != nil {
+		return err
+	}
+	srv, err := serve(cfg.Web, routes, d.Log)
+	if err != nil {
+		return err
+	}
+	defer srv.stop()
+
+	feed, stopFeeding := watchdog()
+	defer stopFeeding()
+	d.notify(sd.SdNotifyReady)
+	for {
+		select {
+		case <-ctx.Done():
+			d.Log.Info("Stopping")
+			d.notify(sd.SdNotifyStopping)
+			return nil
+		case err := <-srv.failed:
+			return err
+		case <-d.Reload:
+			d.reload()
+		case <-feed:
+			d.feedWatchdog()
+		}
+	}
+}
+
+func exporterOptions(cfg config.Config) exporter.Options {
+	return exporter.Options{PerCPU: cfg.Metrics.PerCPU, NodePrefix: cfg.Metrics.NodePrefix}
+}
+
+// reload applies what can change while running. A bad file changes nothing.
+func (d *daemon) reload() {
+	d.notify(sd.SdNotifyReloading)
+	defer d.notify(sd.SdNotifyReady)
+
+	next, err := d.Load()
+	merged, needRestart := d.cfg.Reload(next)
+	if err == nil {
+		err = d.collector.Reconfigure(merged.Collector())
+	}
+	if d.reloadFailed.Store(err != nil); err != nil {
+		d.Log.Error("Reload failed; the old settings stay in force", "err", err)
+		return
+	}
+	d.cfg = merged
+	d.exporter.Configure(exporterOptions(merged))
+	for _, key := range needRestart {
+		d.Log.Warn("A changed setting needs a restart to take effect", "key", key)
+	}
+	d.Log.Info("Reloaded the configuration", "config", next.File)
+	d.Level.Set(merged.Log.Level)
+}
+
+var reloadOK = expo.Gauge("cpstatd_config_last_reload_successful", "Whether the last reload of the configuration worked.")
+
+func (d *daemon) addReloadStatus(p *expo.Page) { p.Add(reloadOK, expo.Bool(!d.reloadFailed.Load())) }

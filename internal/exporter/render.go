@@ -1,0 +1,66 @@
+package exporter
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/common/expfmt"
+
+	"github.com/cpstatd/cpstatd/internal/expo"
+)
+
+// A renderer encodes pages. There is one, since its buffers and its compressor's
+// tables are large.
+type renderer struct {
+	fill     func(*expo.Page)
+	page     expo.Page
+	gzip     *gzip.Writer
+	registry *prometheus.Registry
+}
+
+// render appends the page to body.
+func (r *renderer) render(body []byte, v variant) ([]byte, error) {
+	out := bytes.NewBuffer(body)
+	if !v.gzip {
+		err := r.encode(out, v.format)
+		return out.Bytes(), err
+	}
+	if r.gzip == nil {
+		r.gzip, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed) // fails only for a bad level
+	}
+	r.gzip.Reset(out)
+	if err := r.encode(r.gzip, v.format); err != nil {
+		return nil, err
+	}
+	err := r.gzip.Close()
+	return out.Bytes(), err
+}
+
+func (r *renderer) encode(w io.Writer, format expfmt.Format) error {
+	if format == textFormat {
+		r.page.Reset()
+		r.fill(&r.page)
+		_, err := w.Write(r.page.Text())
+		return err
+	}
+	if r.registry == nil {
+		r.registry = prometheus.NewRegistry()
+		r.registry.MustRegister(expo.Collector(r.fill))
+	}
+	families, err := r.registry.Gather()
+	if err != nil {
+		return err
+	}
+	encoder := expfmt.NewEncoder(w, format)
+	for _, family := range families {
+		if err := encoder.Encode(family); err != nil {
+			return err
+		}
+	}
+	if closer, ok := encoder.(expfmt.Closer); ok {
+		return closer.Close() // OpenMetrics ends with a mark
+	}
+	return nil
+}
