@@ -1,0 +1,43 @@
+# `make test` needs only Go. Tests that use other programs say so when they skip.
+
+GO ?= go
+TARGETS := linux/amd64 linux/arm64 linux/arm linux/386 darwin/arm64 freebsd/amd64 openbsd/amd64
+# The packages whose correctness depends on word size and alignment.
+ATOMIC := ./seqcount ./percpu ./locks ./cpstat ./internal/segment
+FUZZTIME ?= 20s
+
+.PHONY: build test test-race test-arm fuzz lint cross bench clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/cpstatd
+
+test:
+	$(GO) test ./...
+
+test-race:
+	$(GO) test -race -short ./...
+
+test-arm:
+	GOARCH=arm GOARM=7 $(GO) test -short -exec qemu-arm-static $(ATOMIC)
+
+fuzz:
+	@set -e; for dir in $$(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n1 dirname | sort -u); do \
+		for name in $$($(GO) test -list '^Fuzz' $$dir | grep '^Fuzz'); do \
+			$(GO) test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) $$dir; \
+		done; \
+	done
+
+lint:
+	$(GO) tool -modfile=tools/lint/go.mod golangci-lint run ./...
+
+cross:
+	@set -e; for target in $(TARGETS); do \
+		echo "go build for $$target"; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./...; \
+	done
+
+bench: build
+	$(GO) run ./test/bench -cpstatd bin/cpstatd
+
+clean:
+	rm -rf bin dist
