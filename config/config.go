@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/cpstatd/cpstatd/collector"
+	"github.com/cpstatd/cpstatd/governor"
 )
 
 // Config holds every setting. Get one from [Load] or [Default].
@@ -28,6 +29,8 @@ type Config struct {
 
 	// Warnings describe input that [Load] ignored, for the caller to show.
 	Warnings []string
+
+	governor governor.Options // without its paths: see [Config.Governor]
 }
 
 // keys is the table that drives flags, variables, the file, validation, help,
@@ -42,6 +45,7 @@ func (c *Config) keys() []key {
 		c.Web.keys(),
 		c.Log.keys(),
 		c.Runtime.keys(),
+		governorKeys(&c.governor),
 		[]key{c.groupsKey()},
 	)
 }

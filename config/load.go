@@ -65,7 +65,7 @@ func Load(flags *pflag.FlagSet) (Config, error) {
 		}
 	}
 	c.Warnings = unknownVariables(keys)
-	return c, errors.Join(faults...)
+	return c, errors.Join(append(faults, c.checkGovernor())...)
 }
 
 // bindEnvironment binds the variables that are set and good. An empty one

@@ -1,6 +1,9 @@
 package config
 
-import "github.com/cpstatd/cpstatd/collector"
+import (
+	"github.com/cpstatd/cpstatd/collector"
+	"github.com/cpstatd/cpstatd/governor"
+)
 
 // Path holds the path.* keys.
 type Path struct {
@@ -16,6 +19,6 @@ func (p *Path) keys() []key {
 		{name: "path.procfs", scope: Global, value: folder(&p.Procfs, def.Procfs), help: "where procfs is mounted"},
 		{name: "path.sysfs", scope: Global, value: folder(&p.Sysfs, def.Sysfs), help: "where sysfs is mounted"},
 		{name: "path.runtime", scope: Global, value: folder(&p.Runtime, def.Runtime), help: "where the daemon shares its samples"},
-		{name: "path.governor", scope: Global, value: folder(&p.Governor, "/run/cpstatd-governor"), help: "where the governor keeps its state"},
+		{name: "path.governor", scope: Global, value: folder(&p.Governor, governor.DefaultOptions().Dir), help: "where the governor keeps its state"},
 	}
 }

@@ -33,7 +33,7 @@ var errSilent = fmt.Errorf("none has come for %s", staleAfter)
 // A meter cuts a source's snapshots into windows.
 type meter struct {
 	source       Source
-	base, latest cpstat.Snapshot // at the start of the open window, and since
+	base, latest cpstat.Snapshot // the tick and CPUs at the start of the open window; the last snapshot
 	based        bool
 	closed       time.Time // when the last window was
 
@@ -73,9 +73,8 @@ func (m *meter) read() (closed bool, err error) {
 		}
 		closed = true
 	}
-	cpus := append(m.base.CPUs[:0], s.CPUs...)
-	m.base, m.based = *s, true
-	m.base.CPUs = cpus
+	m.base.Tick, m.based = s.Tick, true
+	m.base.CPUs = append(m.base.CPUs[:0], s.CPUs...)
 	return closed, nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,6 +22,8 @@ const (
 
 // ErrNotRunning reports that no governor is running on a folder.
 var ErrNotRunning = errors.New("no governor is running")
+
+var errUnrestored = fmt.Errorf("%w, but one left settings behind: run `cpstatd governor restore` as root", ErrNotRunning)
 
 // Status is what a running governor says of itself.
 type Status struct {
@@ -70,7 +73,7 @@ const (
 
 // ReadStatus returns the status of the governor whose folder is dir. Any user
 // may call it. From the moment that a governor ends, however it ends, the error
-// is [ErrNotRunning].
+// matches [ErrNotRunning].
 //
 // The file is not trusted: a status is returned only if every field is within
 // its range, so its strings are safe to print.
@@ -79,6 +82,9 @@ func ReadStatus(dir string) (Status, error) {
 	path := filepath.Join(dir, statusFile)
 	err := folder.ReadPublished(path, &s)
 	if errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Lstat(filepath.Join(dir, savedFile)); err == nil {
+			return Status{}, errUnrestored
+		}
 		return Status{}, ErrNotRunning
 	}
 	if err == nil {

@@ -35,6 +35,7 @@ A flag wins over a variable, and a variable over the file. SIGHUP reloads.`,
 	config.AddFlags(root.Flags(), config.Daemon)
 	root.AddCommand(
 		newCheckConfigCommand(),
+		newGovernorCommand(),
 		newVersionCommand(),
 	)
 	root.InitDefaultCompletionCmd()

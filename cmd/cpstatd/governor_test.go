@@ -1,0 +1,186 @@
+package main
+
+import (
+	"bufio"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cpstatd/cpstatd/governor"
+	"github.com/cpstatd/cpstatd/internal/fakehost"
+	"github.com/cpstatd/cpstatd/internal/testenv"
+)
+
+// A governedHost is a fixture tree with one cpufreq policy, and the built binary.
+type governedHost struct {
+	*testing.T
+	*fakehost.Host
+	dir string
+}
+
+func newGovernedHost(t *testing.T) governedHost {
+	h := governedHost{T: t, dir: t.TempDir()}
+	h.must(os.Chmod(h.dir, 0o755))
+	var err error
+	h.Host, err = fakehost.New(h.dir, 2)
+	h.must(err)
+	h.must(h.AddCPUFreq(2))
+	for name, text := range map[string]string{
+		"affected_cpus": "0 1", "cpuinfo_min_freq": "800000", "cpuinfo_max_freq": "3200000",
+		"scaling_governor": "schedutil", "scaling_setspeed": "<unsupported>",
+	} {
+		h.must(fakehost.Put(h.CPUFile("cpufreq/policy0/"+name), text))
+	}
+	return h
+}
+
+func (h governedHost) must(err error) {
+	h.Helper()
+	if err != nil {
+		h.Fatal(err)
+	}
+}
+
+func (h governedHost) command(args string) *exec.Cmd {
+	cmd := exec.CommandContext(h.Context(), testenv.Binary(h), strings.Fields("governor "+args)...)
+	cmd.Env = []string{
+		"CPSTATD_CONFIG_FILE=" + os.DevNull, "CPSTATD_PATH_PROCFS=" + h.Procfs, "CPSTATD_PATH_SYSFS=" + h.Sysfs,
+		"CPSTATD_PATH_RUNTIME=" + h.dir + "/run", "CPSTATD_PATH_GOVERNOR=" + h.dir + "/governor",
+	}
+	return cmd
+}
+
+// expect runs a command, which must fail if and only if it is to print an error.
+func (h governedHost) expect(args, pattern string) {
+	h.Helper()
+	out, err := h.command(args).CombinedOutput()
+	if (err != nil) != strings.Contains(pattern, "cpstatd: ") || !regexp.MustCompile(pattern).Match(out) {
+		h.Errorf("%s: got %v and\n%s\nwant %s", args, err, out, pattern)
+	}
+}
+
+func (h governedHost) holds(name, want string) bool {
+	text, _ := os.ReadFile(h.CPUFile("cpufreq/policy0/" + name))
+	return strings.TrimSpace(string(text)) == want
+}
+
+// start runs a governor at level 0, and waits as systemd would. Its log is a
+// pipe that no one reads, which must not kill it.
+func (h governedHost) start() *exec.Cmd {
+	// The path of a socket is too short for a test's own folder.
+	dir, err := os.MkdirTemp("", "notify")
+	h.must(err)
+	defer os.RemoveAll(dir)
+	socket, err := net.ListenPacket("unixgram", filepath.Join(dir, "socket"))
+	h.must(err)
+	defer socket.Close()
+	r, w, err := os.Pipe()
+	h.must(err)
+	r.Close()
+	defer w.Close()
+
+	cmd := h.command("run --governor.policy manual --governor.level 0")
+	cmd.Env, cmd.Stderr = append(cmd.Env, "NOTIFY_SOCKET="+socket.LocalAddr().String()), w
+	h.must(cmd.Start())
+	h.must(socket.SetDeadline(time.Now().Add(time.Minute)))
+	message := make([]byte, 64)
+	n, _, err := socket.ReadFrom(message)
+	if got := string(message[:max(n, 0)]); got != "READY=1\nWATCHDOG=1" || !h.holds("scaling_setspeed", "800000") {
+		h.Fatalf("got %q and %v, or the level was not set by then", got, err)
+	}
+	return cmd
+}
+
+func TestGovernorCommands(t *testing.T) {
+	h := newGovernedHost(t)
+	h.expect("restore", "nothing to restore")
+	h.expect("set high", "cpstatd: no governor is running\n")
+	run := h.start()
+	h.expect("run", "cpstatd: a governor is already running")
+	h.expect("status", `policy +manual\n(.|\n)*policy0 +0,1 +governed +0 +800 +scaling_setspeed\n`)
+	h.expect("set 50", "^policy manual, level 50: ")
+	h.expect("status --json", `"khz":2000000`)
+	h.expect("set high,auto", "^policy high,auto, level 100: on mains")
+	h.expect("set manual 0", "level 0")
+	h.expect("set manual", "cpstatd: policy manual needs a level")
+	h.expect("set 101", "cpstatd: 101 is not a level")
+	h.expect("set manual,auto", "cpstatd: .*cannot be part of")
+	h.expect("set auto 5", "cpstatd: give a policy or a level")
+
+	h.must(run.Process.Kill())
+	_ = run.Wait() // it was killed
+	h.expect("status", "cpstatd: no governor is running, but one left settings behind")
+	h.expect("restore --config.file /missing.yaml", "restored: 1; kept for later: 0\ncpstatd: .*missing.yaml")
+	h.expect("restore", "nothing to restore")
+	if !h.holds("scaling_governor", "schedutil") {
+		t.Error("the governor was not restored")
+	}
+}
+
+func TestGovernorRestoresOnSignals(t *testing.T) {
+	h := newGovernedHost(t)
+	for _, sig := range []os.Signal{syscall.SIGTERM, syscall.SIGINT, syscall.SIGQUIT} {
+		run := h.start()
+		h.must(run.Process.Signal(syscall.SIGTSTP))
+		h.must(run.Process.Signal(sig))
+		if err := run.Wait(); err != nil || !h.holds("scaling_governor", "schedutil") {
+			t.Errorf("%s: got %v, or the governor was not restored", sig, err)
+		}
+	}
+}
+
+// BenchmarkGovernorDelay measures, on a quiet host, the time from the start of
+// a busy loop to the line in which a dry run raises the level. Run it with
+// -benchtime 100x. Each loop starts at a random point in a window.
+func BenchmarkGovernorDelay(b *testing.B) {
+	cmd := exec.CommandContext(b.Context(), testenv.Binary(b), "governor", "run", "--dry-run",
+		"--governor.policy=auto", "--config.file=", "--path.runtime", b.TempDir())
+	out, err := cmd.StdoutPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
+	high := make(chan bool, 100)
+	go func() {
+		defer close(high)
+		for lines := bufio.NewScanner(out); lines.Scan(); {
+			high <- strings.Contains(lines.Text(), "level 100")
+		}
+	}()
+
+	random := rand.New(rand.NewPCG(1, 1))
+	var delays []float64
+	for b.Loop() {
+		// Wait for rest, and again if other work has ended it meanwhile.
+		for rested := false; !rested; {
+			for <-high {
+				continue
+			}
+			time.Sleep(governor.Window + time.Duration(random.Int64N(int64(governor.Window))))
+			rested = len(high) == 0
+		}
+		start := time.Now()
+		for len(high) == 0 {
+			if time.Since(start) > 10*time.Second {
+				b.Fatal("the level did not rise")
+			}
+		}
+		delays = append(delays, time.Since(start).Seconds()*1000)
+	}
+	slices.Sort(delays)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(delays[0], "best-ms")
+	b.ReportMetric(delays[len(delays)/2], "median-ms")
+	b.ReportMetric(delays[len(delays)-1], "worst-ms")
+}
