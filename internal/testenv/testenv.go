@@ -70,3 +70,15 @@ func Eventually(t testing.TB, what string, done func() bool) {
 		}
 	}
 }
+
+// MemDir is t.TempDir, but in memory where that can be had. A disk file system
+// flushes each file that is replaced by a rename, which slows a generated host.
+func MemDir(t testing.TB) string {
+	t.Helper()
+	dir, err := os.MkdirTemp("/dev/shm", "cpstatd-test")
+	if err != nil {
+		return t.TempDir()
+	}
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	return dir
+}

@@ -1,0 +1,218 @@
+package collector
+
+import (
+	"compress/gzip"
+	"errors"
+	"flag"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/cpu"
+
+	"github.com/cpstatd/cpstatd/cpstat"
+	"github.com/cpstatd/cpstatd/internal/fakehost"
+	"github.com/cpstatd/cpstatd/internal/readings"
+	"github.com/cpstatd/cpstatd/internal/segment"
+)
+
+func (r *rig) segmentPath() string { return filepath.Join(r.opts.Runtime, segment.FileName) }
+
+// eventful returns a rig whose counters differ from the kernel's in every way that
+// a restart could forget. It ends in a dip, and with CPU 2 offline.
+func eventful(t *testing.T) *rig {
+	r := newRig(t, 3).start()
+	r.run(4, 10, 0, 5)
+	r.CPUs[1].Times[steal] += 1e11
+	r.CPUs[2].Times[idle] = 4
+	r.run(2, 0, 0, 5)
+	r.CPUs[2].Offline = true
+	r.CPUs[1].Times[user] -= 40
+	r.run(1, 0, 0, 0)
+	return r
+}
+
+func TestCountersContinueAcrossRestart(t *testing.T) {
+	stayed, restarted := eventful(t), eventful(t)
+	restarted.stop()
+	for _, r := range []*rig{stayed, restarted} {
+		r.CPUs[1].Times[user] += 45
+		r.Advance(3000, func(int) uint64 { return 0 })
+		r.pass(30*time.Second, 30*time.Second)
+	}
+	stayed.putStat(stayed.Stat())
+	stayed.c.sampler.interrupted = true
+	stayed.sample(0)
+	restarted.start()
+	for _, r := range []*rig{stayed, restarted} {
+		r.CPUs[2].Offline = false
+		r.run(2, 0, 0, 0)
+	}
+
+	equal(t, "lines about continuing", restarted.logged("Continuing"), 1)
+	got, want := restarted.snapshot(), stayed.snapshot()
+	for _, s := range []*cpstat.Snapshot{got, want} {
+		s.Load, s.Pressure, s.SchedTime = got.Load, got.Pressure, got.SchedTime // the rig runs slow sources only at a start
+		for i := range s.CPUs {
+			s.CPUs[i].Sched = got.CPUs[i].Sched
+		}
+	}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("after a restart:\n%+v\nwithout one:\n%+v", got, want)
+	}
+	equal(t, "the peak", got.CPUs[0].Peak, full)
+	if got, want := restarted.history(), stayed.history(); !reflect.DeepEqual(got, want) {
+		t.Errorf("history after a restart:\n%v\nwithout one:\n%v", got, want)
+	}
+	a, b := readingsOf(restarted.c).Tally, readingsOf(stayed.c).Tally
+	a.Histograms[readings.TickDelay] = b.Histograms[readings.TickDelay]
+	equal(t, "tally", a, b)
+}
+
+func TestSlowCountersContinueAcrossRestart(t *testing.T) {
+	r := newRig(t, 1).start()
+	r.tick()
+	before := r.snapshot()
+	for _, run := range []uint64{5, 25} { // the kernel's counter restarts, then runs on
+		r.stop()
+		r.CPUs[0].Sched.Run = run
+		r.start().tick()
+	}
+	equal(t, "run time", r.snapshot().CPUs[0].Sched.Value.Run, before.CPUs[0].Sched.Value.Run+20)
+	equal(t, "repairs", r.snapshot().Repairs, 1)
+}
+
+func TestFreshStarts(t *testing.T) {
+	overwrite := func(offset int64, with string) func(*rig) {
+		return func(r *rig) {
+			f, err := os.OpenFile(r.segmentPath(), os.O_WRONLY, 0)
+			must(r, err)
+			defer f.Close()
+			_, err = f.WriteAt([]byte(with), offset)
+			must(r, err)
+		}
+	}
+	for reason, spoil := range map[string]func(*rig){
+		"another boot": func(r *rig) {
+			must(r, fakehost.Put(filepath.Join(r.Procfs, "sys/kernel/random/boot_id"), "00000000-3b7d-4c58-9a41-0e5d8b27c6f3"))
+		},
+		"another procfs root": func(r *rig) {
+			must(r, os.Rename(r.Procfs, r.Procfs+"2"))
+			r.Procfs += "2"
+			r.opts.Procfs = r.Procfs
+		},
+		"cannot be 0 bytes":       func(r *rig) { must(r, os.Truncate(r.segmentPath(), 0)) },
+		"not the size":            func(r *rig) { must(r, os.Truncate(r.segmentPath(), 8192)) },
+		"does not begin as one":   overwrite(0, "garbage"),
+		"newer than this program": overwrite(8, "\x02\x00\x00\x00\x00\x00\x00\x02"),
+		`the segment is damaged"`: overwrite(2048+8*12, "x"), // a CPU's user time, in the last tick's half
+	} {
+		t.Run(reason, func(t *testing.T) {
+			r := eventful(t)
+			r.stop()
+			spoil(r)
+			s := r.start().snapshot()
+			equal(t, "tick", s.Tick, 1)
+			equal(t, "times", s.CPU(1).Times, r.CPUs[1].Times)
+			equal(t, "windows", len(r.history()), 0)
+			equal(t, "lines about a fresh start", r.logged("fresh counters"), 1)
+			equal(t, "lines with the reason", r.logged(reason), 1)
+		})
+	}
+}
+
+func TestDamageWhileRunning(t *testing.T) {
+	for name, spoil := range map[string]func(r *rig) error{
+		"truncated":      func(r *rig) error { return os.Truncate(r.segmentPath(), 0) },
+		"removed":        func(r *rig) error { return os.Remove(r.segmentPath()) },
+		"folder removed": func(r *rig) error { return os.RemoveAll(r.opts.Runtime) },
+		"overwritten": func(r *rig) error {
+			text, err := os.ReadFile(r.segmentPath())
+			for i := range text {
+				text[i] = 0x55
+			}
+			return errors.Join(err, os.WriteFile(r.segmentPath(), text, 0o644))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := eventful(t)
+			before := r.snapshot()
+			must(t, spoil(r))
+			r.run(21, 0, 0, 0)
+			reader, err := cpstat.Open(r.opts.Runtime)
+			must(t, err)
+			defer reader.Close()
+			got, _ := reader.CPU(1)
+			equal(t, "times", got.Times, before.CPU(1).Times.Add(times{idle: 210}))
+			equal(t, "warnings", r.logged(damagedMessage), 1)
+		})
+	}
+}
+
+func TestStateRecordsAreFull(t *testing.T) {
+	core, host := codec{words: make([]uint64, 200)}, codec{words: make([]uint64, 200)}
+	r := newRig(t, 1).start()
+	r.c.sampler.cores.Get(0).transfer(&core)
+	r.c.sampler.transfer(&host)
+	equal(t, "lengths", [2]int{core.at, host.at}, [2]int{coreStateWords, hostStateWords})
+}
+
+var writeSample = flag.Bool("write-sample", false, "write testdata/segment-v1.gz; never after version 1 is released")
+
+// The sample is what version 1 wrote. It must open whole in every later release.
+func TestVersion1Opens(t *testing.T) {
+	const sample = "testdata/segment-v1.gz"
+	want := eventful(t)
+	if *writeSample {
+		raw, err := os.ReadFile(want.segmentPath())
+		must(t, err)
+		f, err := os.Create(sample)
+		must(t, err)
+		w := gzip.NewWriter(f)
+		_, err = w.Write(raw)
+		must(t, errors.Join(err, w.Close(), f.Close()))
+	}
+	if cpu.IsBigEndian {
+		t.Skip("the sample is from a little-endian host")
+	}
+	f, err := os.Open(sample)
+	must(t, err)
+	defer f.Close()
+	unzipped, err := gzip.NewReader(f)
+	must(t, err)
+	raw, err := io.ReadAll(unzipped)
+	must(t, err)
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, segment.FileName), raw, 0o644))
+
+	follower, err := segment.Follow(dir)
+	must(t, err)
+	var id segment.Identity
+	must(t, follower.Read(func(s *segment.Segment, _ uint64) error { id = s.Identity; return nil }))
+	follower.Close()
+	writer, err := segment.NewWriter(dir, id, want.opts.Logger)
+	must(t, err)
+	s := newSampler(writer, id.Hz, want.opts.Logger)
+	defer s.close()
+
+	var got cpstat.Snapshot
+	var history cpstat.History
+	reader := (*cpstat.Reader)(writer.Follower())
+	equal(t, "error", reader.Snapshot(&got), cpstat.ErrStale)
+	equal(t, "error", reader.History(time.Minute, &history), cpstat.ErrStale)
+	if !reflect.DeepEqual(&got, want.snapshot()) || !reflect.DeepEqual(history.Windows, want.history()) {
+		t.Errorf("the sample holds\n%+v\nwant\n%+v", &got, want.snapshot())
+	}
+	for id, c := range want.c.sampler.cores.All() {
+		equal(t, "ledger", s.cores.Get(id).ledger, c.ledger)
+		equal(t, "scheduler counters", s.cores.Get(id).sched, c.sched)
+		equal(t, "last seen", s.cores.Get(id).seen, c.seen)
+	}
+	s.tally.Histograms[readings.TickDelay] = want.c.sampler.tally.Histograms[readings.TickDelay]
+	equal(t, "tally", s.tally, want.c.sampler.tally)
+	equal(t, "counters", s.counters, want.c.sampler.counters)
+	equal(t, "pressure", s.pressure, want.c.sampler.pressure)
+}
