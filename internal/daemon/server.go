@@ -80,12 +80,13 @@ func listen(cfg config.Web) (listeners []net.Listener, err error) {
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if !s.requests.Acquire() {
+	hold, ok := s.requests.Acquire()
+	if !ok {
 		w.Header().Set("Connection", "close")
 		http.Error(w, "cpstatd is stopping", http.StatusServiceUnavailable)
 		return
 	}
-	defer s.requests.Release()
+	defer hold.Release()
 	s.routes.ServeHTTP(w, r)
 }
 
