@@ -50,7 +50,7 @@ func (r *Reader) Busy(d time.Duration) (ratio float64, err error) {
 			return err
 		}
 		from := oldestWithin(s, tick, &last, d+time.Duration(host[segment.HostInterval])/2)
-		if from == tick && Level(last[segment.RowLevel]) != NoData {
+		if from == tick && tick > 1 && Level(last[segment.RowLevel]) != NoData {
 			from-- // one window, though it is longer than d
 		}
 		if err := loadRow(s, from, first[:]); err != nil {

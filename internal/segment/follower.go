@@ -60,18 +60,21 @@ func Follow(dir string) (*Follower, error) {
 // Read calls read with the current segment and its last whole tick. If read
 // fails and there is a newer tick or a newer segment, it is called again.
 func (f *Follower) Read(read func(s *Segment, tick uint64) error) error {
-	s, err := f.attempt(read)
-	if err == nil || s == nil {
-		return err
-	}
-	if errors.Is(err, ErrStale) || errors.Is(err, ErrCorrupt) {
-		moved, why := f.moveOn(s, errors.Is(err, ErrStale))
-		if !moved {
+	for try := 1; ; try++ {
+		s, err := f.attempt(read)
+		if err == nil {
+			return nil
+		}
+		// A successor may itself be replaced before it is read. A damaged file, which
+		// may be its own successor, gets one more try.
+		stale := errors.Is(err, ErrStale)
+		if again := stale && try < tries || errors.Is(err, ErrCorrupt) && try == 1; !again {
+			return err
+		}
+		if moved, why := f.moveOn(s, stale); !moved {
 			return cmp.Or(why, err)
 		}
-		_, err = f.attempt(read)
 	}
-	return err
 }
 
 func (f *Follower) attempt(read func(*Segment, uint64) error) (*Segment, error) {
@@ -120,10 +123,15 @@ func (f *Follower) moveOn(from *Segment, stale bool) (moved bool, err error) {
 	if errors.Is(err, ErrVersion) {
 		return false, err
 	}
-	if s != nil {
-		f.replace(s)
+	if s == nil {
+		return false, nil
 	}
-	return s != nil, nil
+	if stale && s.file == from.file {
+		s.unmap()
+		return false, nil
+	}
+	f.replace(s)
+	return true, nil
 }
 
 // alone reports whether there is no segment file but s's own.

@@ -76,10 +76,7 @@ func (w *Writer) Disown(why error) {
 func (w *Writer) goPrivate(why error) {
 	w.log.Warn("No runtime folder is usable, so snapshots stay in private memory: "+
 		"other programs cannot read them, and counter repairs will not outlive a restart", "err", why)
-	if w.folder != nil {
-		w.folder.release()
-		w.folder = nil
-	}
+	w.releaseFolder()
 }
 
 // Follower returns the follower through which this process reads its own
@@ -170,7 +167,12 @@ func (w *Writer) copyHistory(to *Segment) {
 // Close marks the segment as stopped, and leaves it for the next daemon.
 func (w *Writer) Close() {
 	w.local.close()
+	w.releaseFolder()
+}
+
+func (w *Writer) releaseFolder() {
 	if w.folder != nil {
 		w.folder.release()
+		w.folder = nil
 	}
 }
