@@ -15,6 +15,7 @@ import (
 	"github.com/cpstatd/cpstatd/config"
 	"github.com/cpstatd/cpstatd/internal/expo"
 	"github.com/cpstatd/cpstatd/internal/exporter"
+	"github.com/cpstatd/cpstatd/internal/usage"
 	"github.com/cpstatd/cpstatd/internal/version"
 )
 
@@ -31,6 +32,7 @@ type daemon struct {
 	Env
 	cfg          config.Config
 	collector    *collector.Collector
+	groups       *usage.Tracker
 	exporter     *exporter.Exporter
 	reloadFailed atomic.Bool
 }
@@ -54,8 +56,15 @@ func Run(ctx context.Context, cfg config.Config, env Env) error {
 	}
 	defer d.collector.Close()
 
+	d.groups = usage.New(d.Log)
+	defer d.groups.Close()
+	if err := d.groups.Configure(cfg); err != nil {
+		return err
+	}
+
 	d.exporter = exporter.New(d.collector, exporterOptions(cfg), cfg.Web.MaxRequests,
 		d.addReloadStatus,
+		exporter.Usage(d.groups.Read),
 	)
 	routes, err := d.routes()
 	if err != nil {
@@ -97,6 +106,9 @@ func (d *daemon) reload() {
 
 	next, err := d.Load()
 	merged, needRestart := d.cfg.Reload(next)
+	if err == nil {
+		err = d.groups.Configure(merged)
+	}
 	if err == nil {
 		err = d.collector.Reconfigure(merged.Collector())
 	}

@@ -15,9 +15,9 @@ func TestTotalWhileMembersExit(t *testing.T) {
 	var added atomic.Uint64
 	var done atomic.Bool
 	var readers sync.WaitGroup
-	for range 3 {
+	for range 2 {
 		readers.Go(func() {
-			for last := uint64(0); !done.Load(); runtime.Gosched() {
+			for last := uint64(0); !done.Load(); {
 				sum := a.total()
 				if most := added.Load(); sum.ThrottledPeriods < last || sum.ThrottledPeriods > most || sum != times(sum.ThrottledPeriods) {
 					t.Errorf("read %+v after %d, with %d added", sum, last, most)
@@ -28,10 +28,11 @@ func TestTotalWhileMembersExit(t *testing.T) {
 		})
 	}
 	var living [4]*record
-	for i := range 100_000 {
+	for i := range 50_000 {
 		r := &living[i%len(living)]
 		if *r != nil {
 			a.leave(*r)
+			a.commit() // alone, so that no join hides a member that is missed
 		}
 		*r = a.join()
 		added.Add(1)

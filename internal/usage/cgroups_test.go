@@ -18,10 +18,10 @@ func times(n uint64) Usage {
 	return Usage{User: 5 * n, System: 2 * n, Run: 7 * n, Wait: 3 * n, Throttled: 11 * n, Periods: 4 * n, ThrottledPeriods: n}
 }
 
-func (h *host) wantPeak(name string, want float64) {
+func (h *host) wantPeak(want float64) {
 	h.Helper()
-	if got := h.reading(name).Peak; math.Abs(got-want) > 1e-9 {
-		h.Errorf("the peak of %s is %v, want %v", name, got, want)
+	if got := h.reading("db").Peak; math.Abs(got-want) > 1e-9 {
+		h.Errorf("the peak is %v, want %v", got, want)
 	}
 }
 
@@ -60,10 +60,10 @@ func TestPeak(t *testing.T) {
 		h.putCgroup(unit, 1, Usage{Run: 9e9})
 		h.configure(unitGroup)
 		h.ticks(3)
-		h.wantPeak("db", 0)
+		h.wantPeak(0)
 		h.putCgroup(unit, 1, Usage{Run: 9e9 + 350_000})
 		h.ticks(1)
-		h.wantPeak("db", 3.5)
+		h.wantPeak(3.5)
 
 		// A late tick is a long window, and the early one after it no window.
 		h.putCgroup(unit, 1, Usage{Run: 9e9 + 950_000})
@@ -73,16 +73,16 @@ func TestPeak(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		h.tracker.tick()
 		h.ticks(595)
-		h.wantPeak("db", 3.5)
+		h.wantPeak(3.5)
 		h.ticks(12)
-		h.wantPeak("db", 0)
+		h.wantPeak(0)
 
 		// The burst of a restart counts, though no scan has found it yet.
 		h.remove("sys/fs/cgroup" + unit)
 		h.ticks(1)
 		h.putCgroup(unit, 1, Usage{Run: 200_000})
 		h.ticks(1)
-		h.wantPeak("db", 2)
+		h.wantPeak(2)
 	})
 }
 
@@ -92,7 +92,7 @@ func TestNewCgroupIsSpreadOverTheTimeSinceTheLastSearch(t *testing.T) {
 		h.want("db", 0, Usage{})
 		h.putCgroup(unit, 1, Usage{Run: 500_000})
 		h.scan()
-		h.wantPeak("db", 0.5)
+		h.wantPeak(0.5)
 	})
 }
 
