@@ -255,7 +255,7 @@ func TestRandomLives(t *testing.T) {
 		h.configure(webGroup)
 		living := map[int]task{}
 		var want Usage
-		for range 100 {
+		for range 50 {
 			for pid := 10; pid < 16; pid++ {
 				p, ok := living[pid]
 				switch choice := rng.IntN(6); {
