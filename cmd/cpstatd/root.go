@@ -36,6 +36,8 @@ A flag wins over a variable, and a variable over the file. SIGHUP reloads.`,
 	root.AddCommand(
 		newCheckConfigCommand(),
 		newGovernorCommand(),
+		newStatCommand(),
+		newTopCommand(),
 		newVersionCommand(),
 	)
 	root.InitDefaultCompletionCmd()

@@ -1,0 +1,143 @@
+package stat
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/cpstatd/cpstatd/cpstat"
+)
+
+// A report is what some CPUs did over a period.
+type report struct {
+	time   time.Time     // its end
+	length time.Duration // 0 if unknown
+	rows   []row         // the host first, then by rising id
+}
+
+// host stands for a CPU's id in the row of all of them together.
+const host = -1
+
+type row struct {
+	cpu     int
+	offline bool
+	spent   cpstat.Times
+	peak    cpstat.Level // of any one window, and for the host of any one CPU
+	// Tasks waited for this many nanoseconds, over that many of the CPU's.
+	waited, over float64
+}
+
+// A figure is one percentage of a row.
+type figure struct {
+	heading, key string
+	value        func(*row) (ratio float64, ok bool)
+}
+
+// figures returns mpstat's columns, and then two more.
+func figures() []figure {
+	share := func(mode cpstat.Mode, less ...cpstat.Mode) func(*row) (float64, bool) {
+		return func(r *row) (float64, bool) {
+			ticks, total := r.spent[mode], r.spent.Total()
+			for _, m := range less {
+				ticks -= min(ticks, r.spent[m])
+			}
+			return float64(ticks) / float64(total), total > 0
+		}
+	}
+	return []figure{
+		{"%usr", "usr", share(cpstat.User, cpstat.Guest)},
+		{"%nice", "nice", share(cpstat.Nice, cpstat.GuestNice)},
+		{"%sys", "sys", func(r *row) (float64, bool) {
+			sys, ok := share(cpstat.System)(r)
+			spin, _ := share(cpstat.Spin)(r)
+			return sys + spin, ok
+		}},
+		{"%iowait", "iowait", share(cpstat.IOWait)},
+		{"%irq", "irq", share(cpstat.IRQ)},
+		{"%soft", "soft", share(cpstat.SoftIRQ)},
+		{"%steal", "steal", share(cpstat.Steal)},
+		{"%guest", "guest", share(cpstat.Guest)},
+		{"%gnice", "gnice", share(cpstat.GuestNice)},
+		{"%idle", "idle", share(cpstat.Idle)},
+		{"%peak", "peak", func(r *row) (float64, bool) { return r.peak.Ratio() }},
+		{"%wait", "wait", func(r *row) (float64, bool) { return r.waited / r.over, r.over > 0 }},
+	}
+}
+
+// sinceBoot reports the counters themselves. No history goes that far back, so
+// there are no peaks.
+func (p *Printer) sinceBoot(now *cpstat.Snapshot) report {
+	r := report{time: now.Time}
+	if now.BootTime.OK {
+		r.length = max(now.Time.Sub(time.Unix(int64(now.BootTime.Value), 0)), 0)
+	}
+	r.rows = p.rows(now, now.Host, func(cpu *cpstat.CPU) row {
+		one := row{spent: cpu.Times}
+		if cpu.Sched.OK {
+			one.waited, one.over = float64(cpu.Sched.Value.Wait), float64(cpu.Times.Total())/float64(now.Hz)*1e9
+		}
+		return one
+	})
+	return r
+}
+
+// between reports the period from one snapshot to a later one.
+func (p *Printer) between(before, now *cpstat.Snapshot, windows []cpstat.Window) report {
+	var peaks [cpstat.MaxCPUs]cpstat.Level
+	for _, w := range windows {
+		if w.Tick > before.Tick && w.Tick <= now.Tick {
+			for id, level := range w.CPUs {
+				peaks[id] = max(peaks[id], level)
+			}
+		}
+	}
+	rows := p.rows(now, now.Host.Sub(before.Host), func(cpu *cpstat.CPU) row {
+		one, was := row{peak: peaks[cpu.ID]}, before.CPU(cpu.ID)
+		if was == nil {
+			return one // it is new, and its counters may hold time from long before
+		}
+		one.spent = cpu.Times.Sub(was.Times)
+		if over := now.SchedTime.Sub(before.SchedTime); over > 0 && cpu.Sched.OK && was.Sched.OK {
+			waited := cpu.Sched.Value.Wait
+			one.waited, one.over = float64(waited-min(waited, was.Sched.Value.Wait)), float64(over)
+		}
+		return one
+	})
+	return report{now.Time, max(now.Time.Sub(before.Time), 0), rows}
+}
+
+// rows returns the selected rows, given the host's time and a way to measure a CPU.
+func (p *Printer) rows(now *cpstat.Snapshot, spent cpstat.Times, measure func(*cpstat.CPU) row) []row {
+	var rows []row
+	all := row{cpu: host}
+	for i := range now.CPUs {
+		cpu := &now.CPUs[i]
+		one := measure(cpu)
+		one.cpu, one.offline = cpu.ID, !cpu.Online
+		all.add(one)
+		if _, named := slices.BinarySearch(p.Selection.CPUs, cpu.ID); named || p.Selection.Every && cpu.Online {
+			rows = append(rows, one)
+		}
+	}
+	if p.Selection.CPUs != nil {
+		return rows
+	}
+	all.spent = spent
+	return slices.Insert(rows, 0, all)
+}
+
+func (r *row) add(other row) {
+	r.spent, r.peak = r.spent.Add(other.spent), max(r.peak, other.peak)
+	r.waited, r.over = r.waited+other.waited, r.over+other.over
+}
+
+// add extends r by a later report.
+func (r *report) add(later report) {
+	for _, one := range later.rows {
+		i, found := slices.BinarySearchFunc(r.rows, one.cpu, func(r row, cpu int) int { return cmp.Compare(r.cpu, cpu) })
+		if !found {
+			r.rows = slices.Insert(r.rows, i, row{cpu: one.cpu})
+		}
+		r.rows[i].add(one)
+	}
+}

@@ -1,0 +1,180 @@
+package top
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/gdamore/tcell/v2"
+)
+
+// openScreen takes over the terminal.
+func openScreen() (tcell.Screen, error) {
+	// Whatever a locale's character set is, it holds ASCII.
+	tcell.SetEncodingFallback(tcell.EncodingFallbackASCII)
+	info, err := tcell.LookupTerminfo(os.Getenv("TERM"))
+	if err != nil {
+		// A terminal too new for this host's terminfo will understand xterm's.
+		info, err = tcell.LookupTerminfo("xterm")
+	}
+	var screen tcell.Screen
+	if err == nil {
+		screen, err = tcell.NewTerminfoScreenFromTtyTerminfo(nil, info)
+	}
+	if err == nil {
+		err = screen.Init()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("open the terminal: %w", err)
+	}
+	return screen, nil
+}
+
+// localeIsUTF8 differs from tcell in taking no locale to mean C, as libc does.
+func localeIsUTF8() bool {
+	locale := strings.ToUpper(cmp.Or(os.Getenv("LC_ALL"), os.Getenv("LC_CTYPE"), os.Getenv("LANG")))
+	return strings.Contains(locale, "UTF-8") || strings.Contains(locale, "UTF8")
+}
+
+// A display puts a view on a screen. It passes on only the cells that changed,
+// since tcell splits each one that it is given into graphemes.
+type display struct {
+	screen      tcell.Screen
+	utf8        bool
+	stops       <-chan os.Signal // each asks for the job to be suspended
+	front, back canvas
+}
+
+func (d *display) show(v *view) {
+	d.back.utf8 = d.utf8
+	d.back.reset(d.screen.Size())
+	v.draw(&d.back)
+	resized := d.back.w != d.front.w || d.back.h != d.front.h
+	for i, c := range d.back.cells {
+		if c.r == covered || !resized && c == d.front.cells[i] {
+			continue
+		}
+		look := tcell.StyleDefault.Bold(c.bold).Dim(c.dim).Reverse(c.reverse)
+		if c.colour != 0 {
+			look = look.Foreground(tcell.PaletteColor(int(c.colour)))
+		}
+		d.screen.Put(i%d.back.w, i/d.back.w, string(c.r), look)
+	}
+	d.front, d.back = d.back, d.front
+	d.screen.Show()
+}
+
+// repaint makes the next show start from nothing.
+func (d *display) repaint() {
+	d.front.reset(0, 0)
+	d.screen.Sync()
+}
+
+// suspend gives the terminal back and stops the job until the shell continues it.
+func (d *display) suspend(ctx context.Context) error {
+	continued := make(chan os.Signal, 1)
+	signal.Notify(continued, syscall.SIGCONT)
+	defer signal.Stop(continued)
+	if err := d.screen.Suspend(); err != nil {
+		return err
+	}
+	// Go cannot give SIGTSTP its default action back. SIGTTIN has the same one,
+	// and unlike SIGSTOP it is ignored if no shell is there to continue the job.
+	if err := syscall.Kill(0, syscall.SIGTTIN); err != nil {
+		return err
+	}
+	select {
+	case <-continued:
+	case <-ctx.Done():
+	case <-time.After(time.Second):
+	}
+	defer d.repaint()
+	return d.screen.Resume()
+}
+
+// patience is how late a frame may be before the screen says so.
+const patience = 2 * time.Second
+
+// interact shows frames and answers keys until the user quits or ctx ends. It
+// gives the terminal back however it ends, even in a panic.
+//
+// Frames are made on another goroutine, so that keys still work while a remote
+// host or a file in procfs hangs. For the same reason it is not waited for.
+func (d *display) interact(ctx context.Context, v *view, p *poller, delay time.Duration) error {
+	defer d.screen.Fini()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	v.interactive = true
+	d.show(v)
+	ordered := v.order()
+	orders, frames, crashed := make(chan order, 1), make(chan *frame), make(chan error, 1)
+	orders <- ordered
+	go func() {
+		defer reportPanic(crashed)
+		p.run(ctx, delay, orders, frames)
+	}()
+	events := make(chan tcell.Event)
+	go d.screen.ChannelEvents(events, ctx.Done())
+
+	arrived, late := time.Now(), time.NewTimer(delay+patience)
+	defer late.Stop()
+	for {
+		next := carryOn
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-crashed:
+			panic(err)
+		case <-d.stops:
+			next = suspend
+		case v.live = <-frames:
+			arrived, v.overdue = time.Now(), 0
+			late.Reset(delay + patience)
+		case <-late.C:
+			v.overdue = time.Since(arrived)
+			late.Reset(time.Second)
+		case event := <-events:
+			switch event := event.(type) {
+			case *tcell.EventKey:
+				next = v.press(event.Key(), event.Rune())
+			case *tcell.EventResize:
+				d.front.reset(0, 0)
+			case *tcell.EventError, nil: // the terminal has gone
+				return nil
+			}
+		}
+		switch next {
+		case quit:
+			return nil
+		case repaint:
+			d.repaint()
+		case suspend:
+			if err := d.suspend(ctx); err != nil {
+				return fmt.Errorf("suspend: %w", err)
+			}
+		}
+		d.show(v)
+		if o := v.order(); o != ordered {
+			select {
+			case <-orders: // one that was not yet taken is out of date
+			default:
+			}
+			ordered = o
+			orders <- o
+		}
+	}
+}
+
+// reportPanic, when deferred, hands a panic to the goroutine that holds the terminal.
+func reportPanic(to chan<- error) {
+	if cause := recover(); cause != nil {
+		to <- fmt.Errorf("%v\n\n%s", cause, debug.Stack())
+	}
+}
