@@ -38,6 +38,7 @@ cross:
 
 bench: build
 	$(GO) run ./test/bench -cpstatd bin/cpstatd
+	$(GO) run ./test/topbench -cpstatd bin/cpstatd
 
 clean:
 	rm -rf bin dist

@@ -28,7 +28,7 @@ type Selection struct {
 
 // ParseSelection reads "all", in any case, or a list such as "0-3,8".
 func ParseSelection(text string) (Selection, error) {
-	if strings.EqualFold(text, "all") || text == "ON" { // mpstat's word for those online
+	if strings.EqualFold(text, "all") {
 		return Selection{Every: true}, nil
 	}
 	cpus, err := kfile.ParseList(text)

@@ -168,7 +168,7 @@ func TestRefusals(t *testing.T) {
 	run(t, Printer{Selection: Selection{CPUs: []int{0, 1}}}, every(1), "error: this host has no CPU 1")
 	run(t, Printer{}, func(p *Printer, _ *daemon) error { return p.Every(context.Background(), interval/2, 1) },
 		"error: the interval of 50ms is shorter than the daemon's sample.interval of 100ms")
-	for text, ok := range map[string]bool{"ALL": true, "ON": true, "3,0-1": true, "": false, "2-1": false, "8192": false} {
+	for text, ok := range map[string]bool{"ALL": true, "all": true, "3,0-1": true, "": false, "2-1": false, "8192": false} {
 		if _, err := ParseSelection(text); (err == nil) != ok {
 			t.Errorf("ParseSelection(%q): %v", text, err)
 		}

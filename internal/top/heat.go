@@ -152,13 +152,11 @@ func (v *view) drawHeatCell(p pen, shared []int, readings []reading, cursor bool
 		online = online || v.frame().Snapshot.CPUs[i].Online
 	}
 	c := v.heatCell(top.Value, top.OK)
-	switch narrow := p.room() == 1; {
-	case narrow && cursor && v.cpu != busiest: // it must not hide the busiest unasked
+	switch {
+	case p.room() == 1 && cursor && v.cpu != busiest: // it must not hide the busiest unasked
 		c = cell{v.at, bold}
 	case !online && !top.OK:
 		c = cell{v.offline, v.label}
-	case narrow && top.OK && top.Value < 0.05: // dots can be counted, and a line cannot
-		c.r = v.track
 	}
 	p.repeat(c.style, c.r, max(p.room()-1, 1))
 	if cursor {

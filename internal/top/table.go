@@ -198,6 +198,8 @@ func (v *view) drawTable(a area) {
 		problem = "Processes are not served over the network: run cpstatd top on that host."
 	} else if f.scanFailure != nil {
 		problem = f.scanFailure.Error()
+	} else if f.tasks == nil && v.paused != nil {
+		problem = "Processes were not being scanned at the moment of the pause."
 	}
 	if problem != "" {
 		p := a.next()

@@ -79,7 +79,7 @@ func newTheme(unicode bool, colourCount int) theme {
 	if unicode {
 		t.marks = marks{
 			part: [parts]rune{'■', '□', '◆', '○', '▲', '×', '~'},
-			ramp: []rune("▁▂▃▄▅▆▇"), stack: []rune("▁▂▃▄▅▆▇█"),
+			ramp: []rune("·▁▂▃▄▅▆▇"), stack: []rune("▁▂▃▄▅▆▇█"),
 			busy: '▬', track: '·', peak: '╎', offline: '×', rule: '─', tick: '╵', plumb: '┊',
 			pointer: '▸', left: '◂', up: '▴', down: '▾', at: '◆',
 			leftRight: "←→", upDown: "↑↓", arrows: "←↑↓→",
@@ -95,13 +95,13 @@ func newTheme(unicode bool, colourCount int) theme {
 	switch {
 	case colourCount >= 256: // middle tones, which show on dark and light backgrounds
 		t.colours = colours{
-			parts: [parts]style(in(71, 68, 167, 173, 176, 178, 245)), heat: in(240, 31, 37, 107, 178, 208, 203),
+			parts: [parts]style(in(71, 68, 167, 173, 176, 178, 245)), heat: in(240, 31, 37, 72, 107, 178, 208, 203),
 			faint: style{colour: 240}, label: style{colour: 245}, accent: style{colour: 38, bold: true},
 			warn: style{colour: 178, bold: true}, alarm: style{colour: 203, bold: true, reverse: true},
 		}
 	case colourCount >= 8:
 		t.colours = colours{
-			parts: [parts]style(in(2, 4, 1, 1, 5, 3, 0)), heat: in(0, 6, 2, 2, 3, 3, 1),
+			parts: [parts]style(in(2, 4, 1, 1, 5, 3, 0)), heat: in(0, 6, 6, 2, 2, 3, 3, 1),
 			faint: style{dim: true}, accent: style{colour: 6, bold: true},
 			warn: style{colour: 3, bold: true}, alarm: style{colour: 1, bold: true, reverse: true},
 		}
