@@ -13,7 +13,7 @@ import (
 )
 
 type guarded interface {
-	Load() slot
+	LoadInto(*slot)
 	Store(slot)
 }
 
@@ -22,29 +22,41 @@ type mutexSlot struct {
 	s  slot
 }
 
-func (m *mutexSlot) Load() slot   { m.mu.Lock(); defer m.mu.Unlock(); return m.s }
-func (m *mutexSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+func (m *mutexSlot) LoadInto(s *slot) { m.mu.Lock(); *s = m.s; m.mu.Unlock() }
+func (m *mutexSlot) Store(s slot)     { m.mu.Lock(); m.s = s; m.mu.Unlock() }
 
 type rwSlot struct {
 	mu sync.RWMutex
 	s  slot
 }
 
-func (m *rwSlot) Load() slot   { m.mu.RLock(); defer m.mu.RUnlock(); return m.s }
-func (m *rwSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+func (m *rwSlot) LoadInto(s *slot) { m.mu.RLock(); *s = m.s; m.mu.RUnlock() }
+func (m *rwSlot) Store(s slot)     { m.mu.Lock(); m.s = s; m.mu.Unlock() }
 
 type rbSlot struct {
 	mu *xsync.RBMutex
 	s  slot
 }
 
-func (m *rbSlot) Load() slot   { t := m.mu.RLock(); defer m.mu.RUnlock(t); return m.s }
-func (m *rbSlot) Store(s slot) { m.mu.Lock(); m.s = s; m.mu.Unlock() }
+func (m *rbSlot) LoadInto(s *slot) { t := m.mu.RLock(); *s = m.s; m.mu.RUnlock(t) }
+func (m *rbSlot) Store(s slot)     { m.mu.Lock(); m.s = s; m.mu.Unlock() }
 
 type pointerSlot struct{ p atomic.Pointer[slot] }
 
-func (p *pointerSlot) Load() slot   { return *p.p.Load() }
-func (p *pointerSlot) Store(s slot) { p.p.Store(&s) }
+func (p *pointerSlot) LoadInto(s *slot) { *s = *p.p.Load() }
+func (p *pointerSlot) Store(s slot)     { p.p.Store(&s) }
+
+// byValue reads a Cell through Load.
+type byValue struct{ Cell[slot] }
+
+func (c *byValue) LoadInto(s *slot) { *s = c.Load() }
+
+// reader returns a function that reads g into a slot of its own, which shares
+// no cache line with another reader's.
+func reader(g guarded) func() {
+	dst := &new([5]slot)[2]
+	return func() { g.LoadInto(dst) }
+}
 
 func eachGuard(b *testing.B, bench func(*testing.B, guarded)) {
 	for _, peer := range []struct {
@@ -52,6 +64,7 @@ func eachGuard(b *testing.B, bench func(*testing.B, guarded)) {
 		guarded
 	}{
 		{"Cell", new(Cell[slot])},
+		{"Cell.Load", new(byValue)},
 		{"Mutex", new(mutexSlot)},
 		{"RWMutex", new(rwSlot)},
 		{"RBMutex", &rbSlot{mu: xsync.NewRBMutex()}},
@@ -66,8 +79,9 @@ func eachGuard(b *testing.B, bench func(*testing.B, guarded)) {
 }
 
 func read(b *testing.B, g guarded) {
+	load := reader(g)
 	for b.Loop() {
-		g.Load()
+		load()
 	}
 }
 
@@ -76,8 +90,8 @@ func BenchmarkReadAlone(b *testing.B) { eachGuard(b, read) }
 func BenchmarkReadParallel(b *testing.B) {
 	eachGuard(b, func(b *testing.B, g guarded) {
 		b.RunParallel(func(pb *testing.PB) {
-			for pb.Next() {
-				g.Load()
+			for load := reader(g); pb.Next(); {
+				load()
 			}
 		})
 	})
@@ -91,7 +105,7 @@ func busyWait(d time.Duration) {
 }
 
 func BenchmarkReadBesideWriter(b *testing.B) {
-	for _, gap := range []time.Duration{10 * time.Microsecond, time.Microsecond, 0} {
+	for _, gap := range []time.Duration{time.Microsecond, 0} {
 		b.Run("gap="+gap.String(), func(b *testing.B) {
 			eachGuard(b, func(b *testing.B, g guarded) {
 				var writes uint64
@@ -121,7 +135,7 @@ func BenchmarkWriteAlone(b *testing.B) {
 func BenchmarkWriteBesideReaders(b *testing.B) {
 	eachGuard(b, func(b *testing.B, g guarded) {
 		for range max(1, runtime.GOMAXPROCS(0)-1) {
-			b.Cleanup(hammer.Background(func() { g.Load() }))
+			b.Cleanup(hammer.Background(reader(g)))
 		}
 		times := make([]time.Duration, b.N)
 		b.ResetTimer()

@@ -22,15 +22,22 @@ type Cell[T any] struct {
 
 // Load returns the value. It waits while an update is under way.
 func (c *Cell[T]) Load() (value T) {
+	c.LoadInto(&value)
+	return value
+}
+
+// LoadInto is [Cell.Load] with one copy fewer, which makes it the faster for a T
+// of more than a few words. Nobody else may use *dst during the call.
+func (c *Cell[T]) LoadInto(dst *T) {
 	// This is ConsumerEnter and ConsumerLeave, which are too large to inline.
 	for {
 		g := c.counter.gen.load()
 		if g.updating() {
 			g = c.counter.awaitEven()
 		}
-		c.box.load(&value)
+		c.box.load(dst)
 		if c.counter.gen.load() == g {
-			return value
+			return
 		}
 	}
 }
