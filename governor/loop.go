@@ -92,7 +92,7 @@ func (l *loop) step(now time.Time) error {
 	r, asked := l.out.request()
 	if asked {
 		l.when.policy, l.when.manual = r.Policy, r.Level
-		l.log.Info("policy set", "policy", r.Policy)
+		l.log.Info("Policy set", "policy", r.Policy)
 	}
 
 	news := check || asked || l.when != before
@@ -135,10 +135,10 @@ func (l *loop) noteStale() {
 	switch err := l.meter.err; {
 	case err != nil && l.when.stale == "":
 		l.when.stale = err.Error()
-		l.log.Warn("no usable snapshots: policy auto means full speed until they return", "err", err)
+		l.log.Warn("No usable snapshots: policy auto means full speed until they return", "err", err)
 	case err == nil && l.when.stale != "":
 		l.when.stale = ""
-		l.log.Info("snapshots have returned")
+		l.log.Info("Snapshots have returned")
 	}
 }
 

@@ -40,7 +40,7 @@ func (r *liveRun) request() (req request, ok bool) {
 	}
 	if err != nil {
 		if os.Remove(path) == nil { // or else it would be logged at every window
-			r.log.Warn("ignoring a request", "file", path, "err", err)
+			r.log.Warn("Ignoring a request", "file", path, "err", err)
 		}
 		return req, false
 	}

@@ -40,11 +40,11 @@ func Run(ctx context.Context, source Source, opts Options) (err error) {
 		if failed := machine.Release(); failed != nil {
 			err = errors.Join(err, failed)
 		} else {
-			opts.logger().Info("stopped")
+			opts.logger().Info("Stopped")
 		}
 	}()
 	os.Remove(dir.Path(requestFile)) // it was meant for an earlier governor
-	opts.logger().Info("governing", "policy", opts.Policy, "scope", opts.Scope, "saved", opts.host().Saved)
+	opts.logger().Info("Governing", "policy", opts.Policy, "scope", opts.Scope, "saved", opts.host().Saved)
 	return newLoop(source, opts, &liveRun{Machine: machine, dir: dir, log: opts.logger()}).run(ctx)
 }
 

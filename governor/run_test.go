@@ -133,7 +133,7 @@ func TestBadSnapshotsMeanFullSpeed(t *testing.T) {
 					r.Errorf("got %+v", s)
 				}
 				pass(3 * time.Second)
-				equal(r.T, strings.Count(r.logged.String(), "no usable snapshots"), 1)
+				equal(r.T, strings.Count(r.logged.String(), "No usable snapshots"), 1)
 
 				r.change(func() { r.alter = nil })
 				pass(3 * Window)
@@ -290,7 +290,7 @@ func TestSet(t *testing.T) {
 			pass(2 * Window)
 			r.wantMHz(1400, 900)
 		}
-		equal(r.T, strings.Count(r.logged.String(), "ignoring a request"), 2)
+		equal(r.T, strings.Count(r.logged.String(), "Ignoring a request"), 2)
 	})
 }
 

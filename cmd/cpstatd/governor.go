@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -52,6 +53,7 @@ func runGovernor(cmd *cobra.Command, dryRun bool) error {
 	if err != nil {
 		return err
 	}
+	runtime.GOMAXPROCS(cfg.Runtime.GOMAXPROCS) // 0 changes nothing
 	opts := governorOptions(cmd, cfg)
 	opts.Alive = func() { _, _ = systemd.SdNotify(false, systemd.SdNotifyReady+"\n"+systemd.SdNotifyWatchdog) }
 	endings := []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT}
@@ -90,7 +92,7 @@ func governorSource(ctx context.Context, opts collector.Options) (*attach.Source
 		return source, nil
 	}
 	source.Close()
-	opts.Logger.Info("the daemon samples too seldom for the governor, which samples by itself", "interval", s.Interval)
+	opts.Logger.Info("The daemon samples too seldom for the governor, which samples by itself", "interval", s.Interval)
 	opts.Runtime = ""
 	return attach.Open(ctx, opts)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cpstatd/cpstatd/collector"
 	"github.com/cpstatd/cpstatd/config"
+	"github.com/cpstatd/cpstatd/governor"
 	"github.com/cpstatd/cpstatd/internal/expo"
 	"github.com/cpstatd/cpstatd/internal/exporter"
 	"github.com/cpstatd/cpstatd/internal/usage"
@@ -65,6 +66,7 @@ func Run(ctx context.Context, cfg config.Config, env Env) error {
 	d.exporter = exporter.New(d.collector, exporterOptions(cfg), cfg.Web.MaxRequests,
 		d.addReloadStatus,
 		exporter.Usage(d.groups.Read),
+		exporter.Governor(func() (governor.Status, error) { return governor.ReadStatus(cfg.Path.Governor) }),
 	)
 	routes, err := d.routes()
 	if err != nil {

@@ -55,7 +55,7 @@ func openLedger(h Host) (*ledger, error) {
 	case old.Boot != "" && boot == "":
 		return nil, fmt.Errorf("cannot tell whether %s is from this boot: %s has no boot id", h.Saved, h.Procfs)
 	case old.Boot != "" && old.Boot != boot:
-		h.Log.Info("discarding settings that were saved before a reboot, which reset cpufreq", "file", h.Saved)
+		h.Log.Info("Discarding settings that were saved before a reboot, which reset cpufreq", "file", h.Saved)
 		return l, l.save()
 	case old.Sysfs != mount:
 		return nil, fmt.Errorf("%s holds the settings of %q, not of %q: give that as path.sysfs", h.Saved, old.Sysfs, mount)
@@ -134,7 +134,7 @@ func (l *ledger) settleAll(t tree, log *slog.Logger) (restored int, err error) {
 		case failed == nil:
 			restored++
 		case errors.Is(failed, unix.EBUSY):
-			log.Warn("cannot restore an offline policy: run `cpstatd governor restore` once its CPUs are back", "cpufreq", d.String())
+			log.Warn("Cannot restore an offline policy: run `cpstatd governor restore` once its CPUs are back", "cpufreq", d.String())
 		default:
 			err = errors.Join(err, explain(d, failed))
 		}

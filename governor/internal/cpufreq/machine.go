@@ -47,7 +47,7 @@ func take(h Host, t tree) (*Machine, error) {
 		return nil, err
 	}
 	if restored > 0 {
-		h.Log.Info("restored the settings that an earlier governor left", "policies", restored)
+		h.Log.Info("Restored the settings that an earlier governor left", "policies", restored)
 	}
 	m := &Machine{tree: t, log: h.Log, ledger: l}
 	m.rescan()
@@ -201,9 +201,9 @@ func (m *Machine) note(p *policy, err error) {
 		p.CPUs = nil // it has just gone offline; Check will see it return
 		return
 	case err != nil && !p.Failing:
-		m.log.Error("cannot set the speed", "cpufreq", p.String(), "err", err)
+		m.log.Error("Cannot set the speed", "cpufreq", p.String(), "err", err)
 	case err == nil && p.Failing:
-		m.log.Info("the speed can be set again", "cpufreq", p.String())
+		m.log.Info("The speed can be set again", "cpufreq", p.String())
 	}
 	p.Failing = err != nil
 }
@@ -214,7 +214,7 @@ func (m *Machine) yield(p *policy) bool {
 	if usurper == "" {
 		return false
 	}
-	m.log.Warn("another tool has changed the governor: leaving this policy to it", "cpufreq", p.String(), "governor", usurper)
+	m.log.Warn("Another tool has changed the governor: leaving this policy to it", "cpufreq", p.String(), "governor", usurper)
 	m.warn(m.giveBack(p))
 	p.Yielded = true
 	return true
@@ -233,7 +233,7 @@ func (m *Machine) giveBack(p *policy) error {
 
 func (m *Machine) warn(err error) {
 	if err != nil {
-		m.log.Warn("cannot give a policy back yet", "err", err)
+		m.log.Warn("Cannot give a policy back yet", "err", err)
 	}
 }
 

@@ -205,6 +205,18 @@ func TestLostSettingIsAssertedAgain(t *testing.T) {
 	})
 }
 
+func TestLimitSetAtFullSpeedStays(t *testing.T) {
+	bothFamilies(t, func(r *rig) {
+		m := r.take()
+		second(m, 100)
+		r.policies[0].limit = 2000
+		m.Check(true)
+		m.Set(func(int) int { return 100 })
+		r.must(m.Release())
+		equal(r, r.policies[0].limit, 2000)
+	})
+}
+
 func TestHotplug(t *testing.T) {
 	bothFamilies(t, func(r *rig) {
 		late := r.policies[1]
@@ -256,7 +268,7 @@ func TestOfflinePolicyIsKeptForLater(t *testing.T) {
 				r.must(err)
 				equal(r, r.speed(0), 3200)
 				equal(r, r.saved(), true)
-				equal(r, strings.Count(r.logged.String(), "cannot restore an offline policy"), 2)
+				equal(r, strings.Count(r.logged.String(), "Cannot restore an offline policy"), 2)
 				later(r)
 				r.wantRestored()
 			})
@@ -285,7 +297,7 @@ func TestYieldsToAnotherTool(t *testing.T) {
 				r.must(m.Release())
 				equal(r, theirs.governor, "performance")
 				equal(r, theirs.limit, limit)
-				equal(r, strings.Count(r.logged.String(), "another tool"), 1)
+				equal(r, strings.Count(r.logged.String(), "Another tool"), 1)
 			})
 		})
 	}

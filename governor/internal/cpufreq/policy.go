@@ -58,7 +58,8 @@ func (p *policy) apply(level int) error {
 		}
 	}
 	p.KHz = kHz
-	if value == p.written && !p.due {
+	// A limit that was given back is the administrator's again, to change at will.
+	if value == p.written && (!p.due || p.Control == MaxFreq && value == p.original.KHz) {
 		return nil
 	}
 	if err := p.put(value); err != nil || p.Control == MaxFreq {
