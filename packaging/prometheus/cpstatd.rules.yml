@@ -1,0 +1,162 @@
+# Rules for cpstatd. Only those for run-queue wait use node_* series: edit them if
+# you change metrics.node-prefix. Only CpstatdDown needs the job to be "cpstatd".
+groups:
+  # One group, so that the alerts see what was recorded in the same evaluation.
+  - name: cpstatd
+    rules:
+      # CPU time that passes each second: about the number of CPUs. Where counters
+      # stand still it is absent, and so are the ratios, in place of NaN.
+      - record: instance:cpstatd_cpus:rate5m
+        expr: sum without (mode) (rate(cpstatd_host_cpu_seconds_total[5m])) > 0
+
+      - record: instance:cpstatd_busy:ratio_rate5m
+        expr: |
+          sum without (mode) (rate(cpstatd_host_cpu_seconds_total{mode!~"idle|iowait"}[5m]))
+            / instance:cpstatd_cpus:rate5m
+
+      - record: instance:cpstatd_steal:ratio_rate5m
+        expr: |
+          sum without (mode) (rate(cpstatd_host_cpu_seconds_total{mode="steal"}[5m]))
+            / instance:cpstatd_cpus:rate5m
+
+      # How many CPUs are saturated, on average.
+      - record: instance:cpstatd_saturated_cpus:rate5m
+        expr: rate(cpstatd_host_saturated_seconds_total[5m])
+
+      # The share of windows in which some CPU was over 90% busy.
+      - record: instance:cpstatd_hot_windows:ratio_rate5m
+        expr: |
+          1 - sum without (le) (rate(cpstatd_busiest_cpu_busy_ratio_bucket{le="0.9"}[5m]))
+            / (rate(cpstatd_busiest_cpu_busy_ratio_count[5m]) > 0)
+
+      # How many tasks wait for each CPU, on average.
+      - record: instance:cpstatd_waiting_per_cpu:ratio_rate5m
+        expr: |
+          sum without (cpu) (rate(node_schedstat_waiting_seconds_total[5m]))
+            / instance:cpstatd_cpus:rate5m
+
+      # The share of time in which some task waited, on cpstatd's targets alone.
+      - record: instance:cpstatd_pressure:rate5m
+        expr: rate(node_pressure_cpu_waiting_seconds_total[5m]) and cpstatd_sample_interval_seconds
+
+      - record: group:cpstatd_throttled_periods:ratio_rate5m
+        expr: |
+          rate(cpstatd_group_throttled_periods_total[5m])
+            / (rate(cpstatd_group_periods_total[5m]) > 0)
+
+      - alert: CpstatdHiddenSaturation
+        expr: |
+          0.05 < instance:cpstatd_hot_windows:ratio_rate5m <= 0.9
+            and instance:cpstatd_busy:ratio_rate5m < 0.5
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: CPUs are saturated in bursts that the average hides.
+          description: >-
+            {{ $labels.instance }} is under half busy, yet has a saturated CPU
+            {{ $value | humanizePercentage }} of the time. `cpstatd stat --since 5m` lists the bursts.
+
+      # The last term is the busy ratio of the other CPUs.
+      - alert: CpstatdHotCore
+        expr: |
+          instance:cpstatd_hot_windows:ratio_rate5m > 0.9
+            and instance:cpstatd_saturated_cpus:rate5m < 1.5
+            and (instance:cpstatd_busy:ratio_rate5m * cpstatd_cpus_online - 1) / (cpstatd_cpus_online - 1 > 0) < 0.5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: One CPU is saturated while the others have time to spare.
+          description: >-
+            {{ $labels.instance }} has a saturated CPU {{ $value | humanizePercentage }} of the time.
+            Look for a single busy thread, or for interrupts that all go to one CPU.
+
+      - alert: CpstatdSteal
+        expr: instance:cpstatd_steal:ratio_rate5m > 0.1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The hypervisor is withholding CPU time.
+          description: >-
+            {{ $labels.instance }} loses {{ $value | humanizePercentage }} of its CPU time to steal.
+            Its host is oversubscribed, or its CPU credits have run out.
+
+      - alert: CpstatdRunQueueWait
+        expr: instance:cpstatd_waiting_per_cpu:ratio_rate5m > 0.5
+        for: 15m
+        labels: {severity: warning, source: schedstat}
+        annotations:
+          summary: Tasks are queueing for CPUs.
+          description: On {{ $labels.instance }}, {{ $value | printf "%.1f" }} tasks wait for each CPU on average.
+
+      # For hosts without /proc/schedstat, or with metrics.per-cpu off.
+      - alert: CpstatdRunQueueWait
+        expr: instance:cpstatd_pressure:rate5m > 0.4 unless instance:cpstatd_waiting_per_cpu:ratio_rate5m
+        for: 15m
+        labels: {severity: warning, source: pressure}
+        annotations:
+          summary: Tasks are queueing for CPUs.
+          description: On {{ $labels.instance }}, tasks wait for a CPU {{ $value | humanizePercentage }} of the time.
+
+      # The second term leaves out a group that hardly runs.
+      - alert: CpstatdCgroupThrottled
+        expr: |
+          group:cpstatd_throttled_periods:ratio_rate5m > 0.25
+            and increase(cpstatd_group_throttled_periods_total[5m]) > 10
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A cgroup is held back by its CPU limit.
+          description: >-
+            {{ or $labels.cgroup $labels.group }} on {{ $labels.instance }} reaches its limit in
+            {{ $value | humanizePercentage }} of the periods in which it runs.
+
+      # Dips and shifts are routine on healthy kernels.
+      - alert: CpstatdCounterRepairs
+        expr: increase(cpstatd_counter_repairs_total{kind=~"reset|leap"}[15m]) > 0
+        labels: {severity: info}
+        annotations:
+          summary: The kernel's CPU counters jumped, and cpstatd repaired them.
+          description: >-
+            {{ $labels.instance }} had a counter {{ $labels.kind }}, as after hotplug, resume or live migration.
+            Other tools on it may show false CPU use.
+
+      - alert: CpstatdSamplingStale
+        expr: cpstatd_source_up{source="stat"} == 0 or cpstatd_source_advancing == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: cpstatd has no fresh CPU times.
+          description: >-
+            On {{ $labels.instance }}, CPU times cannot be read or do not advance, so CPU alerts cannot fire.
+            `journalctl -u cpstatd` may say why.
+
+      # A source that the host lacks is 0 all along.
+      - alert: CpstatdSourceDown
+        expr: |
+          cpstatd_source_up{source!="stat"} == 0 and max_over_time(cpstatd_source_up[6h]) == 1
+            or cpstatd_group_up == 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: Some of cpstatd's series are missing or incomplete.
+          description: >-
+            On {{ $labels.instance }}, {{ or $labels.source $labels.group }} cannot be read.
+            `journalctl -u cpstatd` may say why.
+
+      - alert: CpstatdReloadFailed
+        expr: cpstatd_config_last_reload_successful == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: cpstatd refused its new configuration.
+          description: >-
+            {{ $labels.instance }} runs on its old settings, and would not start again.
+            `cpstatd check-config` names the fault.
+
+      - alert: CpstatdDown
+        expr: up{job="cpstatd"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: cpstatd cannot be scraped.
+          description: Scrapes of {{ $labels.instance }} have failed for 5 minutes.
