@@ -42,3 +42,5 @@ bench: build
 
 clean:
 	rm -rf bin dist
+
+include packaging/packaging.mk

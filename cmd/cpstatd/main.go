@@ -1,3 +1,5 @@
+//go:build !manual
+
 // Command cpstatd samples CPU statistics and serves them to Prometheus, to a
 // terminal and to other programs.
 package main
