@@ -38,16 +38,23 @@ type Scanner struct {
 type task struct {
 	id    proc.Task
 	seen  uint64 // the last scan that found it
-	file  *kfile.File
-	held  bool // file stays open
 	sched proc.Sched
 	stat  proc.Stat
+
+	schedFile, statFile file
+}
+
+// A file is one of a task's. It stays open if a descriptor could be spared.
+type file struct {
+	*kfile.File
+	held bool
 }
 
 type process struct {
 	task
 	owner   string
 	command string
+	recheck uint64        // the scan at which to read those two again; 0 for none
 	threads map[int]*task // nil while it has one thread and is shown as a process
 	summed  time.Time     // when its threads' waits were last read
 }
@@ -190,7 +197,7 @@ func (s *Scanner) measure(t *task, now time.Time) (Row, bool) {
 	// A process's schedstat speaks for its first thread only.
 	whole := t.id.TID != 0 || t.stat.Threads == 1
 	if slept := whole && t.timed() && t.sched == before.sched && t.stat.State != 'R'; !slept {
-		if s.fs.Stat(t.id, &t.stat) != nil {
+		if s.readStat(t) != nil {
 			return Row{}, false
 		}
 	}
@@ -218,25 +225,54 @@ func (s *Scanner) measure(t *task, now time.Time) (Row, bool) {
 func (t *task) timed() bool { return t.sched != proc.Sched{} }
 
 func (s *Scanner) readSched(t *task) {
-	if t.file == nil {
-		t.file = kfile.NewPrompt(s.fs.Path(t.id, "schedstat"))
-		if t.held = s.spare > 0; t.held {
-			s.spare--
-		}
+	if t.schedFile.File == nil {
+		t.schedFile = s.hold(kfile.NewPrompt(s.fs.Path(t.id, "schedstat")))
 	}
-	if data, err := t.file.Read(); err != nil || t.sched.Parse(data) != nil {
+	if t.schedFile.read(t.sched.Parse) != nil {
 		t.sched = proc.Sched{}
-	}
-	if !t.held {
-		t.file.Close()
 	}
 }
 
-// describe refreshes p's owner and command, which only running can change.
+func (s *Scanner) readStat(t *task) error {
+	if t.seen == 0 {
+		return s.fs.Stat(t.id, &t.stat) // it may never need reading again
+	}
+	if t.statFile.File == nil {
+		t.statFile = s.hold(kfile.New(s.fs.Path(t.id, "stat")))
+	}
+	return t.statFile.read(t.stat.Parse)
+}
+
+func (s *Scanner) hold(f *kfile.File) file {
+	if s.spare == 0 {
+		return file{f, false}
+	}
+	s.spare--
+	return file{f, true}
+}
+
+func (f file) read(parse func([]byte) error) error {
+	if !f.held {
+		defer f.Close()
+	}
+	data, err := f.Read()
+	if err != nil {
+		return err
+	}
+	return parse(data)
+}
+
+// describe refreshes p's owner and command: at once for a new program, and
+// otherwise a few scans after it has run, since only that can change them.
 func (s *Scanner) describe(p *process, before *task) {
-	if p.stat == before.stat && p.sched == before.sched {
+	const delay = 5
+	if p.recheck == 0 && (p.stat != before.stat || p.sched != before.sched) {
+		p.recheck = s.scan + delay
+	}
+	if p.stat.Start == before.stat.Start && p.stat.Name == before.stat.Name && (p.recheck == 0 || s.scan < p.recheck) {
 		return
 	}
+	p.recheck = 0
 	var st unix.Stat_t
 	if unix.Stat(s.fs.Path(p.id, ""), &st) == nil {
 		p.owner = s.owners.name(st.Uid)
@@ -265,9 +301,11 @@ func (s *Scanner) dropThreads(p *process) {
 }
 
 func (s *Scanner) release(t *task) {
-	if t.held {
-		t.file.Close()
-		s.spare++
+	for _, f := range []file{t.schedFile, t.statFile} {
+		if f.held {
+			f.Close()
+			s.spare++
+		}
 	}
 }
 

@@ -117,6 +117,20 @@ func TestThreads(tt *testing.T) {
 	t.expect(Request{Threads: true, Commands: true}, "7 db: db --fast", "9 gc: db --fast")
 }
 
+func TestANewCommandLineShowsSoon(tt *testing.T) {
+	t := newTree(tt)
+	t.put("7", fake{"db", 1, 0, 1, 1, 0})
+	t.write("7/cmdline", "idle")
+	t.expect(Request{Commands: true}, "7 idle")
+	t.put("7", fake{"db", 1, 0, 1, 1, 2})
+	t.write("7/cmdline", "SELECT")
+	t.expect(Request{Commands: true}, "7 idle 0 0 0.001")
+	for range 4 {
+		t.expect(Request{Commands: true}, "7 idle 0 0 0")
+	}
+	t.expect(Request{Commands: true}, "7 SELECT 0 0 0")
+}
+
 func TestRealScanHoldsFewFilesAndReleasesThem(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs procfs")

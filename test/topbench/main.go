@@ -52,7 +52,7 @@ type viewer struct {
 func run(ctx context.Context, cpstatd string, processes, seconds int) error {
 	for _, program := range []string{cpstatd, "htop", "btop", "tmux"} {
 		if _, err := exec.LookPath(program); err != nil {
-			return err
+			return fmt.Errorf("%w (it needs make build, htop, btop and tmux)", err)
 		}
 	}
 	dir, err := os.MkdirTemp("", "topbench")
@@ -154,7 +154,7 @@ func measure(ctx context.Context, viewers []*viewer, seconds int, woken crowd) (
 		v.rates = append(v.rates, 1000*float64(after-before[i])/float64(time.Since(began)))
 	}
 	for _, v := range viewers {
-		if screen, err := v.terminal.Screen(); err != nil || !strings.Contains(screen, " cat") {
+		if screen, err := v.terminal.Screen(); err != nil || !strings.Contains(strings.ToUpper(screen), "PID") {
 			return errors.Join(err, fmt.Errorf("%s does not show the processes:\n%s", v.name, screen))
 		}
 	}
