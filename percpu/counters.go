@@ -36,7 +36,7 @@ func paddedRow(n int) []atomic.Int64 {
 
 // Add adds delta, which may be negative, to counter i.
 func (c *Counters) Add(i int, delta int64) {
-	shard := c.shards.Get(shardID())
+	shard := c.shards.local()
 	if shard.Load() == nil {
 		shard.CompareAndSwap(nil, new(paddedRow(len(c.totals))))
 	}

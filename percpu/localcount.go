@@ -38,7 +38,7 @@ func (c *LocalCount) Acquire() (Hold, bool) {
 	if c.drained.Load() != nil {
 		return Hold{}, false
 	}
-	h := Hold{c, c.shards.Get(shardID())}
+	h := Hold{c, c.shards.local()}
 	h.shard.Add(1)
 	if c.drained.Load() != nil {
 		h.Release()

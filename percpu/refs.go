@@ -61,7 +61,7 @@ type refRecord struct {
 // Acquire returns a reference to t. It returns false if [Refs.Destroy] has been
 // called for t, which cannot happen in the order that [Refs] describes.
 func (r *Refs) Acquire(t *Target) (Ref, bool) {
-	s := r.shards.Get(shardID())
+	s := r.shards.local()
 	s.mu.Lock()
 	// Destroy marks t before it searches this shard, so either the mark is
 	// seen here or the record is seen there.

@@ -10,12 +10,15 @@ import (
 // gives 32 for some architectures whose later cores have 64.
 const cacheLine = max(64, unsafe.Sizeof(cpu.CacheLinePad{}))
 
-// shardID returns the number of the processor that was running the caller a
-// moment ago.
-func shardID() int {
+// local returns the slot of the processor that was running the caller a moment
+// ago. It repeats Get to save a call.
+func (s *Slots[T]) local() *T {
 	id := procPin()
 	procUnpin()
-	return id
+	if slot := s.Lookup(id); slot != nil {
+		return slot
+	}
+	return s.add(id)
 }
 
 // The runtime keeps these two names and signatures for outside packages: see

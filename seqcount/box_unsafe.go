@@ -19,28 +19,32 @@ func (b *box[T]) words() []uintptr {
 	return unsafe.Slice((*uintptr)(unsafe.Pointer(b)), unsafe.Sizeof(*b)/wordSize)
 }
 
-// load copies the value to dst, reading each word atomically.
+// load copies the value to dst, reading each word atomically. Sizes and
+// alignments are constants in each instantiation, so no check is left to run.
 func (b *box[T]) load(dst *T) {
-	if unsafe.Alignof(*dst) >= wordSize { // decided at compile time
-		loadWords(unsafe.Slice((*uintptr)(unsafe.Pointer(dst)), unsafe.Sizeof(*dst)/wordSize), b.words())
+	to, from := unsafe.Pointer(dst), unsafe.Pointer(b)
+	if unsafe.Alignof(*dst) < wordSize {
+		var aligned box[T]
+		for i := uintptr(0); i < unsafe.Sizeof(*b); i += wordSize {
+			loadWord(unsafe.Pointer(&aligned), from, i)
+		}
+		*dst = aligned.value
 		return
 	}
-	var aligned box[T]
-	loadWords(aligned.words(), b.words())
-	*dst = aligned.value
+	i := uintptr(0)
+	for ; i+4*wordSize <= unsafe.Sizeof(*dst); i += 4 * wordSize {
+		loadWord(to, from, i)
+		loadWord(to, from, i+wordSize)
+		loadWord(to, from, i+2*wordSize)
+		loadWord(to, from, i+3*wordSize)
+	}
+	for ; i < unsafe.Sizeof(*dst); i += wordSize {
+		loadWord(to, from, i)
+	}
 }
 
-func loadWords(private, shared []uintptr) {
-	for len(private) >= 4 && len(shared) >= 4 {
-		private[0] = atomic.LoadUintptr(&shared[0])
-		private[1] = atomic.LoadUintptr(&shared[1])
-		private[2] = atomic.LoadUintptr(&shared[2])
-		private[3] = atomic.LoadUintptr(&shared[3])
-		private, shared = private[4:], shared[4:]
-	}
-	for i := range private {
-		private[i] = atomic.LoadUintptr(&shared[i])
-	}
+func loadWord(to, from unsafe.Pointer, offset uintptr) {
+	*(*uintptr)(unsafe.Add(to, offset)) = atomic.LoadUintptr((*uintptr)(unsafe.Add(from, offset)))
 }
 
 // storeWords skips unchanged words: an atomic store is a full barrier, and

@@ -74,11 +74,21 @@ func TestCellHoldsAnySize(t *testing.T) {
 	roundTrip(t, [9]byte{8: 9})
 	roundTrip(t, complex(1, 2))
 	roundTrip(t, uintptr(7))
+	roundTrip(t, [7]int{1, 2, 3, 4, 5, 6, 7})
 	roundTrip(t, time.Hour)
 	var c Cell[mixed]
 	c.Store(mixed{B: true, F: 0.5, I: -3})
 	if got := c.Load(); !got.B || got.F != 0.5 || got.I != -3 {
 		t.Errorf("loaded %+v", got)
+	}
+}
+
+func TestLoadIntoWritesOnlyItsDestination(t *testing.T) {
+	var c Cell[[3]byte]
+	c.Store([3]byte{1, 2, 3})
+	got := [3][3]byte{{9, 9, 9}, {9, 9, 9}, {9, 9, 9}}
+	if c.LoadInto(&got[1]); got != [3][3]byte{{9, 9, 9}, {1, 2, 3}, {9, 9, 9}} {
+		t.Errorf("the destination and its neighbours are %v", got)
 	}
 }
 
