@@ -1,0 +1,151 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cpstatd/cpstatd/internal/fakehost"
+)
+
+const (
+	// spacing is wider than a tick, so that no scrape is given another's page.
+	spacing         = 210 * time.Millisecond
+	scrapesPerRound = 10
+	quietPerRound   = 2 * time.Second
+)
+
+// A cost is what one exporter costs on one host.
+type cost struct {
+	scrape        float64 // ms of CPU time
+	background    float64 // ms of CPU time in each second
+	memory        float64 // MiB
+	series, bytes int
+}
+
+// per returns the ms of CPU time used in one scrape interval.
+func (c cost) per(interval time.Duration) float64 { return c.scrape + c.background*interval.Seconds() }
+
+// compareOn runs both exporters on a generated host, or on this one if cpus is 0.
+func (b *bench) compareOn(ctx context.Context, cpus int) (costs [2]cost, err error) {
+	dir, err := os.MkdirTemp(b.scratch, "")
+	if err != nil {
+		return costs, err
+	}
+	var advancing sync.WaitGroup
+	defer advancing.Wait()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+
+	var roots []string
+	if cpus > 0 {
+		host, err := fakehost.New(dir, cpus)
+		if err != nil {
+			return costs, err
+		}
+		roots = []string{"--path.procfs=" + host.Procfs, "--path.sysfs=" + host.Sysfs}
+		advancing.Go(func() { cancel(advance(ctx, host)) })
+	}
+	ours, err := startExporter(ctx, b.cpstatd, append(roots, "--config.file=/dev/null", "--path.runtime="+filepath.Join(dir, "run"))...)
+	if err != nil {
+		return costs, err
+	}
+	defer ours.stop()
+	theirs, err := startExporter(ctx, b.nodeExporter, append(roots, "--web.disable-exporter-metrics", "--collector.disable-defaults",
+		"--collector.cpu", "--collector.cpufreq", "--collector.schedstat", "--collector.stat", "--collector.loadavg", "--collector.pressure")...)
+	if err != nil {
+		return costs, err
+	}
+	defer theirs.stop()
+	return b.compare(ctx, ours, theirs)
+}
+
+func advance(ctx context.Context, host *fakehost.Host) error {
+	for ticker := time.Tick(100 * time.Millisecond); ctx.Err() == nil; <-ticker {
+		host.Advance(10, nil)
+		if err := host.Write(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// compare alternates quiet phases with phases of scraping. A scrape's cost is what
+// the second adds to the first, so that work put off until later is in it too.
+// Each figure is the median of the rounds.
+func (b *bench) compare(ctx context.Context, exporters ...*process) (costs [2]cost, err error) {
+	var bodies [2][]byte
+	scrapeAll := func() (err error) {
+		for range scrapesPerRound {
+			for i, p := range exporters {
+				if bodies[i], err = p.scrape(ctx); err != nil {
+					return err
+				}
+				if err := sleep(ctx, spacing/2); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	}
+	var scrape, background [2][]float64
+	for range b.rounds {
+		busy, err := meter(scrapeAll, exporters...)
+		if err != nil {
+			return costs, err
+		}
+		quiet, err := meter(func() error { return sleep(ctx, quietPerRound) }, exporters...)
+		if err != nil {
+			return costs, err
+		}
+		for i := range exporters {
+			background[i] = append(background[i], quiet[i].rate())
+			scrape[i] = append(scrape[i], (ms(busy[i].cpu)-quiet[i].rate()*busy[i].wall.Seconds())/scrapesPerRound)
+		}
+	}
+	for i, p := range exporters {
+		c := cost{scrape: median(scrape[i]), background: median(background[i]), bytes: len(bodies[i])}
+		if c.memory, err = p.peakMemory(); err != nil {
+			return costs, err
+		}
+		if c.series, err = countSeries(bodies[i]); err != nil {
+			return costs, err
+		}
+		costs[i] = c
+	}
+	return costs, nil
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+func countSeries(body []byte) (n int, err error) {
+	r, err := gzip.NewReader(bytes.NewReader(body))
+	if err != nil {
+		return 0, err
+	}
+	text, err := io.ReadAll(r)
+	if err != nil {
+		return 0, err
+	}
+	if !bytes.Contains(text, []byte("\nnode_cpu_seconds_total{")) {
+		return 0, errors.New("a reply has no CPU times, so its cost means nothing")
+	}
+	for line := range bytes.Lines(text) {
+		if line[0] != '#' {
+			n++
+		}
+	}
+	return n, nil
+}
