@@ -6,7 +6,7 @@ TARGETS := linux/amd64 linux/arm64 linux/arm linux/386 darwin/arm64 freebsd/amd6
 ATOMIC := ./seqcount ./percpu ./locks ./cpstat ./internal/segment
 FUZZTIME ?= 20s
 
-.PHONY: build test test-race test-arm fuzz lint cross bench clean
+.PHONY: build test test-race test-arm fuzz lint cross soak bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/cpstatd
@@ -35,6 +35,11 @@ cross:
 		echo "go build for $$target"; \
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./...; \
 	done
+
+# A few minutes of faults, on loopback. CI runs a shorter form.
+SOAK ?= -soak.phase=60s -soak.kills=100
+soak:
+	$(GO) test -count=1 -v -timeout 15m ./test/soak $(SOAK)
 
 bench: build
 	$(GO) run ./test/bench -cpstatd bin/cpstatd

@@ -16,12 +16,17 @@ func bit(set bool, mask uint64) uint64 {
 	return 0
 }
 
+func (t *tick) stamp(record []uint64) {
+	record[segment.Time], record[segment.Interval] = uint64(t.now.wall), uint64(t.interval)
+}
+
 // store writes the core's slot, and reports false if the segment is damaged.
 func (c *core) store(to *segment.Segment, t *tick) bool {
 	if !c.known {
 		return true
 	}
 	var w [segment.CPUWords]uint64
+	t.stamp(w[:])
 	_, isolated := t.slow.lists.isolated.at(c.id)
 	w[segment.CPUFlags] = bit(c.online, segment.IsOnline) | bit(isolated, segment.IsIsolated) | bit(c.hasSched, segment.HasSched) |
 		uint64(c.busy)<<segment.BusyShift | uint64(c.peak)<<segment.PeakShift | uint64(uint32(c.place.node))<<32
@@ -57,7 +62,7 @@ func (s *sampler) commit(to *segment.Segment) bool {
 
 func (s *sampler) hostRecord() (w [segment.HostWords]uint64) {
 	t := &s.tick
-	w[segment.HostTime], w[segment.HostInterval] = uint64(t.now.wall), uint64(t.interval)
+	t.stamp(w[:])
 	w[segment.HostKnown], w[segment.HostIDs] = uint64(s.sum.known), uint64(s.sum.ids)
 	w[segment.HostThreshold] = math.Float64bits(t.threshold)
 	for _, n := range s.tally.Repairs {

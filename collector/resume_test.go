@@ -108,7 +108,7 @@ func TestFreshStarts(t *testing.T) {
 		"not the size":            func(r *rig) { must(r, os.Truncate(r.segmentPath(), 8192)) },
 		"does not begin as one":   overwrite(0, "garbage"),
 		"newer than this program": overwrite(8, "\x02\x00\x00\x00\x00\x00\x00\x02"),
-		`the segment is damaged"`: overwrite(2048+8*12, "x"), // a CPU's user time, in the last tick's half
+		`the segment is damaged"`: overwrite(2048+8*13, "x"), // a CPU's user time, in the last tick's half
 	} {
 		t.Run(reason, func(t *testing.T) {
 			r := eventful(t)

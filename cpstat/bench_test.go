@@ -43,7 +43,11 @@ func beside(b *testing.B, name string, peer, ours func() error) {
 	}
 	var theirs float64
 	b.Run(name, func(b *testing.B) { theirs = run(b, peer) })
-	b.Run("cpstat", func(b *testing.B) { b.ReportMetric(theirs/run(b, ours), "times-cheaper") })
+	b.Run("cpstat", func(b *testing.B) {
+		if cost := run(b, ours); theirs > 0 {
+			b.ReportMetric(theirs/cost, "times-cheaper")
+		}
+	})
 }
 
 func BenchmarkOneCPU(b *testing.B) {

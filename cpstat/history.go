@@ -49,7 +49,7 @@ func (r *Reader) Busy(d time.Duration) (ratio float64, err error) {
 		if err := loadRow(s, tick, last[:]); err != nil {
 			return err
 		}
-		from := oldestWithin(s, tick, &last, d+time.Duration(host[segment.HostInterval])/2)
+		from := oldestWithin(s, tick, &last, d+time.Duration(host[segment.Interval])/2)
 		if from == tick && tick > 1 && Level(last[segment.RowLevel]) != NoData {
 			from-- // one window, though it is longer than d
 		}

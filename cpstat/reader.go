@@ -73,22 +73,17 @@ func (r *Reader) Close() error {
 // CPU returns one CPU at the last tick.
 func (r *Reader) CPU(id int) (cpu CPU, err error) {
 	err = r.follower().Read(func(s *segment.Segment, tick uint64) error {
-		var host [segment.HostIDs + 1]uint64
-		if err := loadHost(s, tick, host[:]); err != nil {
-			return err
-		}
 		var words [segment.CPUWords]uint64
-		records, err := s.Records(segment.CPUs, tick), segment.ErrEmpty
-		if id >= 0 && id < MaxCPUs {
-			err = records.Load(id, words[:])
-		}
-		stale := staleness(s, host[:])
-		switch {
-		case err == nil:
+		records := s.Records(segment.CPUs, tick)
+		err := records.Load(id, words[:])
+		if err == nil {
 			cpu.decode(id, &words)
-			return stale
-		case errors.Is(err, segment.ErrEmpty):
-			return errors.Join(ErrNoCPU, stale) // a newer segment may have it
+			return staleness(s, words[:])
+		}
+		if errors.Is(err, segment.ErrEmpty) {
+			if err = loadHost(s, tick, words[:]); err == nil {
+				err = errors.Join(ErrNoCPU, staleness(s, words[:])) // a newer segment may have it
+			}
 		}
 		return err
 	})
@@ -136,8 +131,8 @@ func loadHost(s *segment.Segment, tick uint64, host []uint64) error {
 	return nil
 }
 
-func staleness(s *segment.Segment, host []uint64) error {
-	if s.Fresh(host) {
+func staleness(s *segment.Segment, record []uint64) error {
+	if s.Fresh(record) {
 		return nil
 	}
 	return ErrStale
@@ -161,7 +156,7 @@ func (s *Snapshot) decode(w *[segment.HostWords]uint64) {
 	count := func(word int, has uint64) Optional[uint64] { return Optional[uint64]{w[word], flags&has != 0} }
 	float := func(word int) float64 { return math.Float64frombits(w[word]) }
 
-	s.Time, s.Interval = timeOf(w[segment.HostTime]), time.Duration(w[segment.HostInterval])
+	s.Time, s.Interval = timeOf(w[segment.Time]), time.Duration(w[segment.Interval])
 	s.Threshold = float(segment.HostThreshold)
 	s.Host, s.Busy = Times(w[segment.HostTimes:]), Level(flags>>segment.BusyShift)
 	s.Interrupts = count(segment.HostInterrupts, segment.HasInterrupts)

@@ -63,6 +63,8 @@ func newProducer(t testing.TB, dir string, ids ...int) *producer {
 	return p
 }
 
+func (p *producer) now() uint64 { return uint64(time.Now().Add(-p.age).UnixNano()) }
+
 func (p *producer) path() string { return filepath.Join(p.dir, segment.FileName) }
 
 func (p *producer) reshape(ids ...int) {
@@ -88,14 +90,14 @@ func (p *producer) write(s *segment.Segment) bool {
 	row[segment.RowLevel] = uint64(LevelOf(p.tick, 100))
 	row[segment.RowBusy], row[segment.RowTotal] = p.tick*(p.tick+1)/2, 100*p.tick
 	host := [segment.HostWords]uint64{
-		segment.HostTime: uint64(time.Now().Add(-p.age).UnixNano()), segment.HostInterval: uint64(time.Minute),
+		segment.Time: p.now(), segment.Interval: uint64(time.Minute),
 		segment.HostKnown: uint64(len(p.ids)), segment.HostIDs: uint64(p.ids[len(p.ids)-1] + 1),
 	}
 	return s.Store(segment.Ring, 0, p.tick, row) && s.Store(segment.Host, 0, p.tick, host[:]) && s.Commit(p.tick)
 }
 
 func (p *producer) writeCPU(s *segment.Segment, id int) {
-	words := [segment.CPUWords]uint64{segment.CPUFlags: segment.IsOnline}
+	words := [segment.CPUWords]uint64{segment.Time: p.now(), segment.Interval: uint64(time.Minute), segment.CPUFlags: segment.IsOnline}
 	for m := range (Times{}) {
 		words[segment.CPUTimes+m] = p.tick + offset
 	}

@@ -47,6 +47,7 @@ func serve(cfg config.Web, routes http.Handler, log *slog.Logger) (*server, erro
 		Handler:     s,
 		ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
 		MaxHeaderBytes: maxHeader,
+		ConnState:      new(tidier).connState,
 	}
 	go func() {
 		err := web.ServeMultiple(listeners, &s.http, &web.FlagConfig{WebConfigFile: &cfg.ConfigFile}, log)

@@ -57,24 +57,18 @@ func (v Value) appendTo(text []byte) []byte {
 	if v.decimals < 0 {
 		return strconv.AppendFloat(text, math.Float64frombits(v.n), 'g', -1, 64)
 	}
-	// Digits come out last first. The fraction's trailing zeros are dropped.
-	var digits [21]byte
-	n, i := v.n, len(digits)
-	for range v.decimals {
-		if digit := byte(n % 10); digit != 0 || i < len(digits) {
-			i--
-			digits[i] = '0' + digit
-		}
-		n /= 10
+	power := powers[v.decimals]
+	text = strconv.AppendUint(text, v.n/power, 10)
+	fraction := v.n % power
+	if fraction == 0 {
+		return text
 	}
-	if i < len(digits) {
-		i--
-		digits[i] = '.'
+	// Adding the power keeps the leading zeros, and its 1 makes way for the point.
+	point := len(text)
+	text = strconv.AppendUint(text, power+fraction, 10)
+	text[point] = '.'
+	for text[len(text)-1] == '0' {
+		text = text[:len(text)-1]
 	}
-	for more := true; more; more = n > 0 {
-		i--
-		digits[i] = '0' + byte(n%10)
-		n /= 10
-	}
-	return append(text, digits[i:]...)
+	return text
 }

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,17 +19,6 @@ import (
 // tries bounds a read. Each retry needs the writer to have finished another
 // tick during the attempt before, so only a forged file uses them all.
 const tries = 16
-
-// MaxAge returns how old a sample may be, given the time between samples.
-func MaxAge(interval time.Duration) time.Duration { return max(time.Second, 3*interval) }
-
-// Fresh reports whether the tick that a [Host] record describes is still current.
-// It goes by the wall clock, the only one that means the same in every time
-// namespace and across a suspend or a reboot.
-func (s *Segment) Fresh(host []uint64) bool {
-	age := time.Duration(time.Now().UnixNano() - int64(host[HostTime]))
-	return age.Abs() <= MaxAge(time.Duration(host[HostInterval])) && !s.Stopped()
-}
 
 // A Follower reads whichever segment is current. It is safe for concurrent use.
 //
@@ -175,11 +163,11 @@ func (f *Follower) find() (best *Segment, err error) {
 // lastWritten returns the time of the last tick, or zero if it cannot be read.
 func (s *Segment) lastWritten() (at uint64, live bool) {
 	_ = guarded(s, func(s *Segment) error {
-		var host [HostInterval + 1]uint64
+		var host [stampWords]uint64
 		records := s.Records(Host, s.Tick())
 		err := records.Load(0, host[:])
 		if err == nil {
-			at, live = host[HostTime], s.Fresh(host[:])
+			at, live = host[Time], s.Fresh(host[:])
 		}
 		return err
 	})

@@ -82,13 +82,19 @@ const (
 	recordPayload
 )
 
+// Words that begin a record in [Host] and in [CPUs], so that either can be judged
+// fresh or stale by itself.
+const (
+	Time     = iota // of the tick, in nanoseconds since the Unix epoch
+	Interval        // nanoseconds
+	stampWords
+)
+
 // Words of a [Host] record.
 const (
-	HostTime     = iota // nanoseconds since the Unix epoch
-	HostInterval        // nanoseconds
-	HostFlags           // the Has bits, and the busy level at BusyShift
-	HostKnown           // CPUs that have a record
-	HostIDs             // the highest id among them, plus one
+	HostFlags = stampWords + iota // the Has bits, and the busy level at BusyShift
+	HostKnown                     // CPUs that have a record
+	HostIDs                       // the highest id among them, plus one
 	HostThreshold
 	HostRepairs
 	HostLastRepair
@@ -119,9 +125,9 @@ const (
 
 // Words of a record in [CPUs].
 const (
-	CPUFlags     = iota // the bits below, two levels, and the NUMA node in the high half
-	CPUPlace            // the package in the low half and the core in the high half
-	CPUSaturated        // nanoseconds
+	CPUFlags     = stampWords + iota // the bits below, two levels, and the NUMA node in the high half
+	CPUPlace                         // the package in the low half and the core in the high half
+	CPUSaturated                     // nanoseconds
 	CPUKHz
 	CPUSched                    // run time, wait time and timeslices
 	CPUTimes = CPUSched + 3     // one word for each mode

@@ -43,13 +43,14 @@ func (s *Segment) Stopped() bool { return s.words[headerStopped].Load() != 0 }
 type Records struct {
 	words        []atomic.Uint64 // from the first owner's record on
 	step, stride int
+	count        uint
 	tick         uint64
 }
 
 // Records returns a table's records for a tick.
 func (s *Segment) Records(id TableID, tick uint64) Records {
 	t := &s.tables[id]
-	return Records{s.words[t.offset+tick%t.depth*t.stride : t.end()], int(t.depth * t.stride), int(t.stride), tick}
+	return Records{s.words[t.offset+tick%t.depth*t.stride : t.end()], int(t.depth * t.stride), int(t.stride), uint(t.count), tick}
 }
 
 // Load copies an owner's payload to dst. If the writer's idea of the payload is
@@ -58,11 +59,10 @@ func (s *Segment) Records(id TableID, tick uint64) Records {
 // It makes one attempt and never waits. A writer inside the record has left this
 // tick behind, so only a newer tick is worth a retry.
 func (r *Records) Load(owner int, dst []uint64) error {
-	start := owner * r.step
-	if start >= len(r.words) {
+	if uint(owner) >= r.count {
 		return ErrEmpty
 	}
-	record := r.words[start : start+r.stride]
+	record := r.words[owner*r.step:][:r.stride]
 	var tick, want uint64
 	var n int
 	sum := newChecksum(r.tick)

@@ -86,6 +86,7 @@ func (b *bench) run(ctx context.Context, hosts []string) (err error) {
 			fmt.Printf("On this host, the totals break even at a scrape every %.1f s, or at a scrape every 15 s with sample.interval at %.1f s (%.2f ms a tick).\n",
 				saved/s.usual, 15*s.sparse/saved, s.sparse)
 		}
+		return b.bursts(ctx)
 	}
 	return nil
 }

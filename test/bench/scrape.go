@@ -55,18 +55,31 @@ func (b *bench) compareOn(ctx context.Context, cpus int) (costs [2]cost, err err
 		roots = []string{"--path.procfs=" + host.Procfs, "--path.sysfs=" + host.Sysfs}
 		advancing.Go(func() { cancel(advance(ctx, host)) })
 	}
-	ours, err := startExporter(ctx, b.cpstatd, append(roots, "--config.file=/dev/null", "--path.runtime="+filepath.Join(dir, "run"))...)
+	exporters, stop, err := b.startBoth(ctx, filepath.Join(dir, "run"), roots...)
 	if err != nil {
 		return costs, err
 	}
-	defer ours.stop()
+	defer stop()
+	return b.compare(ctx, exporters...)
+}
+
+// startBoth starts cpstatd with its defaults, and then node_exporter with only the
+// collectors that cpstatd stands in for.
+func (b *bench) startBoth(ctx context.Context, runtime string, roots ...string) (both []*process, stop func(), err error) {
+	ours, err := startExporter(ctx, b.cpstatd, append(roots, "--config.file=/dev/null", "--path.runtime="+runtime)...)
+	if err != nil {
+		return nil, nil, err
+	}
 	theirs, err := startExporter(ctx, b.nodeExporter, append(roots, "--web.disable-exporter-metrics", "--collector.disable-defaults",
 		"--collector.cpu", "--collector.cpufreq", "--collector.schedstat", "--collector.stat", "--collector.loadavg", "--collector.pressure")...)
 	if err != nil {
-		return costs, err
+		ours.stop()
+		return nil, nil, err
 	}
-	defer theirs.stop()
-	return b.compare(ctx, ours, theirs)
+	return []*process{ours, theirs}, func() {
+		ours.stop()
+		theirs.stop()
+	}, nil
 }
 
 func advance(ctx context.Context, host *fakehost.Host) error {
@@ -130,12 +143,16 @@ func median(values []float64) float64 {
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
 
-func countSeries(body []byte) (n int, err error) {
+func textOf(body []byte) ([]byte, error) {
 	r, err := gzip.NewReader(bytes.NewReader(body))
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	text, err := io.ReadAll(r)
+	return io.ReadAll(r)
+}
+
+func countSeries(body []byte) (n int, err error) {
+	text, err := textOf(body)
 	if err != nil {
 		return 0, err
 	}
