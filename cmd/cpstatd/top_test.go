@@ -66,22 +66,22 @@ func (s *shell) tmux(args ...string) string {
 
 func (s *shell) keys(keys ...string) { s.tmux(append([]string{"send-keys"}, keys...)...) }
 
-// shows waits for the screen to match a pattern, and returns the submatches.
-func (s *shell) shows(pattern string) (match []string) {
+// shows waits for the screen to match a pattern.
+func (s *shell) shows(pattern string) {
 	s.Helper()
 	var screen string
+	matched := false
 	defer func() {
-		if match == nil {
+		if !matched {
 			s.Logf("the screen was\n%s", screen)
 		}
 	}()
 	testenv.Eventually(s, pattern, func() bool {
 		time.Sleep(20 * time.Millisecond)
 		screen = s.tmux("capture-pane", "-p")
-		match = regexp.MustCompile("(?s)" + pattern).FindStringSubmatch(screen)
-		return match != nil
+		matched = regexp.MustCompile("(?s)" + pattern).MatchString(screen)
+		return matched
 	})
-	return match
 }
 
 // isRestored fails unless the terminal has its first screen and its cursor back.

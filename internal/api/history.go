@@ -145,7 +145,7 @@ func (h *handler) windows(ctx context.Context, s *cpstat.Snapshot, q historyQuer
 		return nil, nil
 	}
 	if ticks := s.Tick - q.after + 2; ticks < uint64(q.since/max(s.Interval, 1)) {
-		windows, err := h.source.History(ctx, s.Interval*time.Duration(ticks)) //nolint:durationcheck // ticks is a count
+		windows, err := h.source.History(ctx, s.Interval*time.Duration(ticks))
 		if err != nil || len(windows) > 0 && windows[0].Tick <= q.after+1 {
 			return windows, err
 		}

@@ -96,7 +96,8 @@ func TestBadStat(t *testing.T) {
 		}
 	}
 	var s Stat
-	if err := s.Parse([]byte(good[:strings.Index(good, " 3133440")])); err != nil || s.CPU != -1 || s.Start != 2200 {
+	short, _, _ := strings.Cut(good, " 3133440")
+	if err := s.Parse([]byte(short)); err != nil || s.CPU != -1 || s.Start != 2200 {
 		t.Errorf("a file that ends after the start time gives %+v, %v", s, err)
 	}
 	for _, data := range []string{"1 2\n", "1 x 3\n", "1  2 3\n"} {

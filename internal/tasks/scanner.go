@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -159,7 +160,7 @@ func (s *Scanner) appendThreads(rows []Row, p *process, now time.Time) []Row {
 			s.describe(p, &before)
 		}
 		p.seen = s.scan
-		row.ID, row.Owner = t.id.TID, p.owner
+		row.Owner = p.owner
 		if p.command != "" {
 			row.Name += ": " + p.command
 		}
@@ -206,7 +207,7 @@ func (s *Scanner) measure(t *task, now time.Time) (Row, bool) {
 	}
 	t.seen = s.scan
 	row := Row{
-		ID: t.id.PID, Name: t.stat.Name, State: t.stat.State, CPU: t.stat.CPU,
+		ID: cmp.Or(t.id.TID, t.id.PID), PID: t.id.PID, Name: t.stat.Name, State: t.stat.State, CPU: t.stat.CPU,
 		Time: time.Duration(float64(t.stat.User+t.stat.System) / s.hz * float64(time.Second)),
 	}
 	if elapsed := now.Sub(s.at); !s.at.IsZero() && elapsed > 0 {

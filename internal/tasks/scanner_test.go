@@ -143,7 +143,11 @@ func TestRealScanHoldsFewFilesAndReleasesThem(t *testing.T) {
 		return len(entries)
 	}
 	const spare = 2
-	s, base := NewScanner("/proc", 100), open()
+	s := NewScanner("/proc", 100)
+	if _, err := s.fs.PIDs(nil); err != nil { // the runtime opens its poller now
+		t.Fatal(err)
+	}
+	base := open()
 	s.spare = spare
 	testenv.Eventually(t, "scanning to use CPU time", func() bool {
 		rows, err := s.Scan(time.Now(), Request{})

@@ -22,6 +22,7 @@ type Request struct {
 // A Row is one process or thread. Its text may hold any bytes.
 type Row struct {
 	ID    int // of the process, or of the thread
+	PID   int // of the process, in either case
 	Name  string
 	Owner string
 	State byte

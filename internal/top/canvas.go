@@ -176,11 +176,9 @@ func (p *pen) fit(spans ...span) bool {
 }
 
 // fitRight is fit at the far end of the line.
-func (p *pen) fitRight(spans ...span) bool {
-	width := p.width(spans...)
-	if width > p.room() {
-		return false
+func (p *pen) fitRight(spans ...span) {
+	if width := p.width(spans...); width <= p.room() {
+		right := p.takeRight(width)
+		right.fit(spans...)
 	}
-	right := p.takeRight(width)
-	return right.fit(spans...)
 }

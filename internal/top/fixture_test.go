@@ -46,9 +46,9 @@ func newHost(cpus, nodes int, age time.Duration, load func(int, uint64) uint64) 
 			KHz: 2_400_000 + 100_000*uint64(id%8), Sched: cpstat.Some(cpstat.Sched{}),
 		})
 	}
-	row := func(id int, owner, name string, user, system, wait float64, seconds time.Duration) tasks.Row {
+	row := func(id int, owner, name string, user, system, wait float64, seconds int) tasks.Row {
 		return tasks.Row{
-			ID: id, Owner: owner, Name: name, State: 'S', CPU: id % cpus, Time: seconds * time.Second,
+			ID: id, PID: id, Owner: owner, Name: name, State: 'S', CPU: id % cpus, Time: time.Duration(seconds) * time.Second,
 			Measured: true, User: user, System: system, Wait: cpstat.Some(wait),
 		}
 	}

@@ -1,6 +1,7 @@
 package top
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cpstatd/cpstatd/cpstat"
@@ -92,9 +93,9 @@ func (f *frame) extend(fresh []cpstat.Window) {
 		f.windows = append(f.windows, w)
 	}
 	size := 0
-	for i := len(f.windows) - 1; i >= 0; i-- {
-		size += api.WindowSize(len(f.windows[i].CPUs))
-		if size > api.MaxHistorySize || f.end().Sub(f.windows[i].End) > cpstat.HistoryLength {
+	for i, w := range slices.Backward(f.windows) {
+		size += api.WindowSize(len(w.CPUs))
+		if size > api.MaxHistorySize || f.end().Sub(w.End) > cpstat.HistoryLength {
 			f.windows = f.windows[i+1:]
 			break
 		}

@@ -142,7 +142,10 @@ func (t *table) arrange(all []tasks.Row) []*tasks.Row {
 	for i := range all {
 		r := &all[i]
 		idle := r.Measured && r.User+r.System == 0 && r.State != 'R'
-		if !(t.hideIdle && idle) && (filter == "" || matches(r.Name) || matches(r.Owner) || fmt.Sprint(r.ID) == filter) {
+		if t.hideIdle && idle {
+			continue
+		}
+		if filter == "" || matches(r.Name) || matches(r.Owner) || fmt.Sprint(r.ID) == filter || fmt.Sprint(r.PID) == filter {
 			rows = append(rows, r)
 		}
 	}
@@ -194,11 +197,12 @@ func (v *view) drawTable(a area) {
 	v.title(a.next(), tasksPane, name, note)
 
 	var problem string
-	if v.remote {
+	switch {
+	case v.remote:
 		problem = "Processes are not served over the network: run cpstatd top on that host."
-	} else if f.scanFailure != nil {
+	case f.scanFailure != nil:
 		problem = f.scanFailure.Error()
-	} else if f.tasks == nil && v.paused != nil {
+	case f.tasks == nil && v.paused != nil:
 		problem = "Processes were not being scanned at the moment of the pause."
 	}
 	if problem != "" {

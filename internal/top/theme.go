@@ -116,10 +116,10 @@ func newTheme(unicode bool, colourCount int) theme {
 // grade picks from a scale whose last step means saturated.
 func grade[T rune | style](scale []T, ratio, threshold float64) T {
 	last := len(scale) - 1
-	if ratio >= threshold {
-		return scale[last]
+	if ratio < threshold {
+		return scale[min(int(ratio/threshold*float64(last)+1e-9), last-1)]
 	}
-	return scale[min(int(ratio/threshold*float64(last)+1e-9), last-1)]
+	return scale[last]
 }
 
 // percent formats a ratio in four cells, or more for one of 10 and above.

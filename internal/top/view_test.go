@@ -49,7 +49,8 @@ func TestEveryCPUIsVisibleAt80x24(t *testing.T) {
 			h.state.Snapshot.Repairs, h.state.Snapshot.LastRepair = 1, h.state.Snapshot.Time
 			s := newSession(t, h, 80, 24)
 			_, pane, _ := strings.Cut(s.screen(), "Cores")
-			pane, _, _ = strings.Cut(pane[strings.Index(pane, "\n"):], "Timeline")
+			_, pane, _ = strings.Cut(pane, "\n")
+			pane, _, _ = strings.Cut(pane, "Timeline")
 			got := strings.Count(pane, "100% 100%") // bars
 			if marks := strings.Count(pane, "▇"); marks > 0 {
 				pitch := 1 // marks in a cell
@@ -210,6 +211,10 @@ func TestTable(t *testing.T) {
 	s.types("H")
 	s.refresh(time.Second)
 	s.shows("Threads", "TID")
+	s.host.rows[2].PID = 812
+	s.press(tcell.KeyEscape)
+	s.types("/812")
+	s.shows("2 of 4", "nginx", "postgres")
 
 	s.press(tcell.KeyEscape)
 	s.canvas.h = 14

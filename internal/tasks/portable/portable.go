@@ -63,7 +63,7 @@ func (s *Scanner) Scan(now time.Time, request tasks.Request) ([]tasks.Row, error
 		}
 		next[id] = reading{times.User, times.System, before.owner}
 		row := tasks.Row{
-			ID: int(p.Pid), Name: name, Owner: before.owner, State: '-', CPU: -1,
+			ID: int(p.Pid), PID: int(p.Pid), Name: name, Owner: before.owner, State: '-', CPU: -1,
 			Time: time.Duration((times.User + times.System) * float64(time.Second)),
 		}
 		if elapsed := now.Sub(s.at).Seconds(); !s.at.IsZero() && elapsed > 0 {
