@@ -28,9 +28,7 @@ func TestGroupsInTheDaemon(t *testing.T) {
 	daemon := exec.CommandContext(t.Context(), testenv.Binary(t), "--config.file=c.yaml",
 		"--path.sysfs=sys", "--path.runtime=run", "--web.listen-address=127.0.0.1:0", "--sample.slow-interval=100ms")
 	daemon.Dir, daemon.Stderr = h.root, log
-	if err := daemon.Start(); err != nil {
-		t.Fatal(err)
-	}
+	start(t, daemon)
 	t.Cleanup(func() { _ = daemon.Wait() }) // killed when the context ended
 
 	var address []byte

@@ -1,6 +1,7 @@
 package usage
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -52,9 +53,7 @@ func TestTotalsMatchTheKernel(t *testing.T) {
 		cmd.Env = append(os.Environ(), "CPSTATD_TEST_WORKLOAD=1", "GORACE=atexit_sleep_ms=0")
 		stdin, _ := cmd.StdinPipe()
 		stdout, _ := cmd.StdoutPipe()
-		if err := cmd.Start(); err != nil {
-			t.Skipf("skipped because the test binary cannot run itself, as under an emulator: %v", err)
-		}
+		start(t, cmd)
 		if _, err := stdout.Read(make([]byte, 16)); err != nil {
 			t.Fatal(err)
 		}
@@ -89,6 +88,15 @@ func TestTotalsMatchTheKernel(t *testing.T) {
 	}
 	if run := time.Duration(got.Run) * time.Microsecond; last.HasRun && (run < children*190*time.Millisecond || run > user+system+children*10*time.Millisecond || got.Wait < wait) {
 		t.Errorf("the wrong run time, or less wait than the threads' %d µs", wait)
+	}
+}
+
+func start(t *testing.T, cmd *exec.Cmd) {
+	t.Helper()
+	if err := cmd.Start(); errors.Is(err, unix.ENOEXEC) {
+		t.Skipf("skipped because an emulated test cannot start a program of its own kind: %v", err)
+	} else if err != nil {
+		t.Fatal(err)
 	}
 }
 
