@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -145,10 +146,13 @@ func get[Reply snapshotReply | historyReply[windowReply]](ctx context.Context, c
 	return reply, nil
 }
 
-// failure names the host in place of the whole URL. The cause can hold the
+// failure names the host once, so that the cause fits on a line. That can hold the
 // server's words, such as the names in its certificate, so it is made printable.
 func (c *Client) failure(err error) error {
 	if inner, ok := errors.AsType[*url.Error](err); ok {
+		err = inner.Err
+	}
+	if inner, ok := errors.AsType[*net.OpError](err); ok && inner.Op == "dial" {
 		err = inner.Err
 	}
 	return fmt.Errorf("%s: %s", c.Host(), strings.Map(func(r rune) rune {

@@ -211,7 +211,8 @@ func (v *view) graphCell(level cpstat.Level, floor, height int) cell {
 		return v.heatCell(ratio, ok)
 	}
 	steps := len(v.stack)
-	filled := max(int(math.Round(ratio*float64(height*steps))), 1) - floor*steps
+	full := height*steps - steps/4 // the gap keeps saturated lanes apart
+	filled := max(int(math.Round(ratio*float64(full))), 1) - floor*steps
 	if filled <= 0 {
 		return cell{r: ' '}
 	}
