@@ -3,7 +3,6 @@ package exporter
 
 import (
 	"errors"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -11,7 +10,7 @@ import (
 	"github.com/cpstatd/cpstatd/cpstat"
 	"github.com/cpstatd/cpstatd/internal/expo"
 	"github.com/cpstatd/cpstatd/internal/readings"
-	"github.com/cpstatd/cpstatd/percpu"
+	"github.com/cpstatd/cpstatd/locks"
 )
 
 // A Source is a running collector.
@@ -36,9 +35,9 @@ type Exporter struct {
 	sections    []Section
 	maxRequests int64
 	waiting     atomic.Int64 // scrapes at the renderer or in line for it
-	scrapes     *percpu.Counters
+	scrapes     [numOutcomes]atomic.Uint64
 
-	turn        sync.Mutex // guards the rest
+	turn        locks.Queue // guards the rest; scrapes get it in the order they came
 	opts        Options
 	node        nodeFamilies
 	self        self
@@ -61,9 +60,8 @@ type Exporter struct {
 func New(source Source, opts Options, maxRequests int, sections ...Section) *Exporter {
 	e := &Exporter{
 		source: source, sections: sections, maxRequests: int64(maxRequests),
-		scrapes: percpu.NewCounters(numOutcomes),
-		self:    newSelf(),
-		cpus:    numberLabels{name: "cpu"}, packages: numberLabels{name: "package"}, cores: numberLabels{name: "core"},
+		self: newSelf(),
+		cpus: numberLabels{name: "cpu"}, packages: numberLabels{name: "package"}, cores: numberLabels{name: "core"},
 		governors: textLabels{name: "governor"}, sources: textLabels{name: "source"},
 	}
 	e.renderer.fill = e.fill

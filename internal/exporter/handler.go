@@ -16,13 +16,13 @@ func (e *Exporter) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	client := http.NewResponseController(w)
 	r, err := e.acquire(negotiate(req.Header), client)
 	if errors.Is(err, errBusy) {
-		e.scrapes.Add(refused, 1)
+		e.scrapes[refused].Add(1)
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, fmt.Sprintf("%v (web.max-requests is %d)", err, e.maxRequests), http.StatusServiceUnavailable)
 		return
 	}
 	if err != nil {
-		e.scrapes.Add(failed, 1)
+		e.scrapes[failed].Add(1)
 		http.Error(w, "cannot render the metrics: "+err.Error(), http.StatusInternalServerError)
 		return
 	}
@@ -38,7 +38,7 @@ func (e *Exporter) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if _, err = w.Write(r.body); err != nil {
 		outcome = failed
 	}
-	e.scrapes.Add(outcome, 1)
+	e.scrapes[outcome].Add(1)
 
 	e.turn.Lock()
 	defer e.turn.Unlock()

@@ -52,9 +52,8 @@ func newSelf() self {
 
 func (e *Exporter) addSelf(p *expo.Page) {
 	p.Add(buildInfo, expo.Uint(1), e.self.build...)
-	e.scrapes.Sync()
 	for outcome, label := range outcomeLabels {
-		p.Add(scrapesTotal, expo.Uint(uint64(e.scrapes.Total(outcome))), label)
+		p.Add(scrapesTotal, expo.Uint(e.scrapes[outcome].Load()), label)
 	}
 	var usage unix.Rusage
 	if unix.Getrusage(unix.RUSAGE_SELF, &usage) == nil {
