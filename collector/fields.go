@@ -12,10 +12,8 @@ func blank(c byte) bool { return c == ' ' || c == '\t' || c == '\r' }
 
 // cutLine splits off the first line of text.
 func cutLine(text []byte) (line fields, rest []byte) {
-	if i := bytes.IndexByte(text, '\n'); i >= 0 {
-		return text[:i], text[i+1:]
-	}
-	return text, nil
+	line, rest, _ = bytes.Cut(text, []byte{'\n'})
+	return line, rest
 }
 
 // next takes the next field, which is empty at the end of the line.

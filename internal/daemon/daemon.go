@@ -51,7 +51,7 @@ func Run(ctx context.Context, cfg config.Config, env Env) error {
 	var err error
 	if d.collector, err = collector.Start(ctx, opts); err != nil {
 		if ctx.Err() != nil {
-			return nil //nolint:nilerr // told to stop while starting
+			return nil // told to stop while starting
 		}
 		return err
 	}

@@ -32,7 +32,7 @@ func negotiate(h http.Header) variant {
 	v.gzip = named > 0 || named < 0 && anyCoding > 0
 
 	if !wantsText(h["Accept"]) {
-		if f := expfmt.NegotiateIncludingOpenMetrics(h); f.FormatType() != expfmt.TypeTextPlain {
+		if f := expfmt.NegotiateAccept(h, expfmt.DefaultOpenMetricsAcceptedFormats()...); f.FormatType() != expfmt.TypeTextPlain {
 			v.format = f
 		}
 	}

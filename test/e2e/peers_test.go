@@ -56,8 +56,8 @@ func richHost(t *testing.T) (roots []string, daemon testenv.Server) {
 func TestSameSeriesAsNodeExporter(t *testing.T) {
 	t.Parallel()
 	program := testenv.Need(t, "prometheus-node-exporter")
-	roots, daemon := richHost(t)
-	args := append(roots, "--web.listen-address=127.0.0.1:0", "--collector.disable-defaults")
+	args, daemon := richHost(t)
+	args = append(args, "--web.listen-address=127.0.0.1:0", "--collector.disable-defaults")
 	for _, name := range []string{"cpu", "cpufreq", "schedstat", "stat", "loadavg", "pressure", "uname", "time"} {
 		args = append(args, "--collector."+name)
 	}
