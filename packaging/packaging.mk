@@ -72,8 +72,12 @@ uninstall:
 		share/man/man1/cpstatd.1.gz share/man/man1/cpstatd-*.1.gz share/bash-completion/completions/cpstatd \
 		share/zsh/site-functions/_cpstatd share/fish/vendor_completions.d/cpstatd.fish share/cpstatd share/doc/cpstatd
 
-packages: $(ARCHES:%=$(OUT)/%/cpstatd) $(OUT)/manual $(OUT)/copyright
-	GO='$(GO)' MAKE='$(MAKE)' VERSION='$(VERSION)' MAINTAINER='$(MAINTAINER)' SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) \
+bin/nfpm: tools/nfpm/go.mod
+	$(GO) -C tools/nfpm build -o ../../$@ tool
+	@touch $@
+
+packages: $(ARCHES:%=$(OUT)/%/cpstatd) $(OUT)/manual $(OUT)/copyright bin/nfpm
+	MAKE='$(MAKE)' VERSION='$(VERSION)' MAINTAINER='$(MAINTAINER)' SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) \
 		packaging/pack '$(DIST)' $(ARCHES)
 
 # Without -trimpath, this shares its build cache with `make cross`.
