@@ -74,6 +74,7 @@ func describe(cmd *cobra.Command) (flags []*pflag.Flag) {
 		})
 	}
 	cmd.Short, cmd.Long, cmd.DisableAutoGenTag = escape(cmd.Short), text.String(), true
+	cmd.Use += " [flags]" // which cobra would leave out once they are hidden
 	for _, sub := range cmd.Commands() {
 		flags = append(flags, describe(sub)...)
 	}

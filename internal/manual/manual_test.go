@@ -24,7 +24,7 @@ func TestWrite(t *testing.T) {
 	const config = ".TP\n\\fB-c\\fP, \\fB--config\\fP \\fIfile\\fP\nfile such as [a](b) (default /etc/tool)\n"
 	for file, wants := range map[string][]string{
 		"tool.1":     {`"tool 1.2.3"`, "Reads path.* and log.* from <file>", config, "--config", ".SH FILES"},
-		"tool-sub.1": {".TP\n\\fB--json\\fP\nprint JSON\n", config, "--help"},
+		"tool-sub.1": {"tool sub [flags]", ".TP\n\\fB--json\\fP\nprint JSON\n", config, "--help"},
 		"tool":       {"# bash completion"},
 		"_tool":      {"#compdef tool"},
 		"tool.fish":  {"# fish completion"},
