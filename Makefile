@@ -6,7 +6,7 @@ TARGETS := linux/amd64 linux/arm64 linux/arm linux/386 darwin/arm64 freebsd/amd6
 ATOMIC := ./seqcount ./percpu ./locks ./cpstat ./internal/segment
 FUZZTIME ?= 20s
 
-.PHONY: build test test-race test-arm fuzz lint cross soak bench clean
+.PHONY: build test test-race test-arm test-vm fuzz lint cross soak bench clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/cpstatd
@@ -19,6 +19,9 @@ test-race:
 
 test-arm:
 	GOARCH=arm GOARM=7 $(GO) test -short -exec qemu-arm-static $(ATOMIC)
+
+test-vm:
+	test/vm/run
 
 fuzz:
 	@set -e; for dir in $$(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n1 dirname | sort -u); do \
