@@ -6,7 +6,6 @@ import (
 	"context"
 	"log/slog"
 	"os"
-	"runtime"
 	"sync/atomic"
 
 	sd "github.com/coreos/go-systemd/v22/daemon"
@@ -40,9 +39,7 @@ type daemon struct {
 
 // Run runs the daemon until ctx ends, and then returns nil.
 func Run(ctx context.Context, cfg config.Config, env Env) error {
-	if cfg.Runtime.GOMAXPROCS > 0 {
-		runtime.GOMAXPROCS(cfg.Runtime.GOMAXPROCS)
-	}
+	tuneRuntime(cfg)
 	d := &daemon{Env: env, cfg: cfg}
 	d.Log.Info("Starting cpstatd", "version", version.Get().Version, "config", cfg.File, "interval", cfg.Sample.Interval)
 
@@ -80,6 +77,7 @@ func Run(ctx context.Context, cfg config.Config, env Env) error {
 
 	feed, stopFeeding := watchdog()
 	defer stopFeeding()
+	unmapStartupPages()
 	d.notify(sd.SdNotifyReady)
 	for {
 		select {

@@ -29,9 +29,10 @@ func Histogram(name, help string) *Family {
 	return newFamily(name, help, "histogram", prometheus.UntypedValue)
 }
 
+var helpEscaper = strings.NewReplacer(`\`, `\\`, "\n", `\n`)
+
 func newFamily(name, help, typeName string, kind prometheus.ValueType) *Family {
-	escaped := strings.NewReplacer(`\`, `\\`, "\n", `\n`).Replace(help)
-	return &Family{name, help, kind, "# HELP " + name + " " + escaped + "\n# TYPE " + name + " " + typeName + "\n"}
+	return &Family{name, help, kind, "# HELP " + name + " " + helpEscaper.Replace(help) + "\n# TYPE " + name + " " + typeName + "\n"}
 }
 
 // A Label is a label with its value. Make it once and keep it, where you can.

@@ -110,9 +110,16 @@ func TestNegotiation(t *testing.T) {
 }
 
 func TestEveryPathGivesTheSameSamples(t *testing.T) {
-	e := New(frozen(t, 6, true), everything, 0)
+	for _, cpus := range []int{6, 64} { // the second makes a long page
+		sameSamples(t, cpus)
+	}
+}
+
+func sameSamples(t *testing.T, cpus int) {
+	e := New(frozen(t, cpus, true), everything, 0)
+	testenv.Eventually(t, "cpufreq's first round", func() bool { return scrape(t, e, "", "").Count("hertz") == 6*cpus })
 	want := scrape(t, e, prometheus2, "")
-	if want.Count("node_cpu_seconds_total") != 48 || want.Count("hertz") != 36 {
+	if want.Count("node_cpu_seconds_total") != 8*cpus {
 		t.Fatalf("the page is not whole: %v", want)
 	}
 	moving := []string{"node_time_seconds", "cpstatd_sample_age_seconds", "cpstatd_scrapes_total", "process_cpu_seconds_total", "process_resident_memory_bytes", "process_open_fds", "go_goroutines"}

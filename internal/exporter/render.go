@@ -2,6 +2,7 @@ package exporter
 
 import (
 	"bytes"
+	"errors"
 	"io"
 
 	"github.com/klauspost/compress/gzip"
@@ -9,6 +10,7 @@ import (
 	"github.com/prometheus/common/expfmt"
 
 	"github.com/cpstatd/cpstatd/internal/expo"
+	"github.com/cpstatd/cpstatd/internal/linezip"
 )
 
 // A renderer encodes pages. There is one, since its buffers and its compressor's
@@ -20,31 +22,41 @@ type renderer struct {
 	registry *prometheus.Registry
 }
 
+// longPage is the size from which samples outweigh help text, so that linezip
+// compresses as well as the library does.
+const longPage = 48 << 10
+
 // render appends the page to body.
 func (r *renderer) render(body []byte, v variant) ([]byte, error) {
+	encode := func(w io.Writer) error { return r.encode(w, v.format) }
+	if v.format == textFormat {
+		r.page.Reset()
+		r.fill(&r.page)
+		text := r.page.Text()
+		if v.gzip && len(text) >= longPage {
+			return linezip.Append(body, text), nil
+		}
+		encode = func(w io.Writer) error {
+			_, err := w.Write(text)
+			return err
+		}
+	}
+
 	out := bytes.NewBuffer(body)
 	if !v.gzip {
-		err := r.encode(out, v.format)
+		err := encode(out)
 		return out.Bytes(), err
 	}
 	if r.gzip == nil {
 		r.gzip, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed) // fails only for a bad level
 	}
 	r.gzip.Reset(out)
-	if err := r.encode(r.gzip, v.format); err != nil {
-		return nil, err
-	}
-	err := r.gzip.Close()
+	err := errors.Join(encode(r.gzip), r.gzip.Close())
 	return out.Bytes(), err
 }
 
+// encode goes through client_golang.
 func (r *renderer) encode(w io.Writer, format expfmt.Format) error {
-	if format == textFormat {
-		r.page.Reset()
-		r.fill(&r.page)
-		_, err := w.Write(r.page.Text())
-		return err
-	}
 	if r.registry == nil {
 		r.registry = prometheus.NewRegistry()
 		r.registry.MustRegister(expo.Collector(r.fill))

@@ -40,12 +40,12 @@ const (
 type self struct {
 	build   []*expo.Label
 	started time.Time
-	statm   []byte
+	statm *kfile.File
 }
 
 func newSelf() self {
 	v := version.Get()
-	return self{started: time.Now(), build: []*expo.Label{
+	return self{started: time.Now(), statm: kfile.New("/proc/self/statm"), build: []*expo.Label{
 		expo.NewLabel("goversion", v.GoVersion), expo.NewLabel("revision", v.Revision), expo.NewLabel("version", v.Version),
 	}}
 }
@@ -72,8 +72,8 @@ func (e *Exporter) addSelf(p *expo.Page) {
 // These two go to /proc whatever path.procfs says: they are about this process.
 
 func (s *self) residentPages() (uint64, bool) {
-	s.statm, _ = kfile.Read("/proc/self/statm", s.statm)
-	_, rest, _ := bytes.Cut(s.statm, []byte(" "))
+	text, _ := s.statm.Read()
+	_, rest, _ := bytes.Cut(text, []byte(" "))
 	resident, _, _ := bytes.Cut(rest, []byte(" "))
 	pages, err := strconv.ParseUint(string(resident), 10, 64)
 	return pages, err == nil

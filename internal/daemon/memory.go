@@ -3,11 +3,29 @@ package daemon
 import (
 	"net"
 	"net/http"
+	"os"
 	"runtime"
 	"runtime/debug"
 	"sync"
 	"time"
+
+	"github.com/cpstatd/cpstatd/config"
 )
+
+// tuneRuntime suits the Go runtime to a process that is nearly always asleep.
+func tuneRuntime(cfg config.Config) {
+	if cfg.Runtime.GOMAXPROCS > 0 {
+		runtime.GOMAXPROCS(cfg.Runtime.GOMAXPROCS)
+	}
+	// Garbage comes so slowly that collecting early costs next to nothing, and the
+	// default would let 4 MiB of it gather.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+	if !cfg.Web.EnablePprof {
+		runtime.MemProfileRate = 0
+	}
+}
 
 // crowd is the number of connections that counts as unusual.
 const crowd = 32
