@@ -29,16 +29,8 @@ func (c *Cell[T]) Load() (value T) {
 // LoadInto is [Cell.Load] with one copy fewer, which makes it the faster for a T
 // of more than a few words. Nobody else may use *dst during the call.
 func (c *Cell[T]) LoadInto(dst *T) {
-	// This is ConsumerEnter and ConsumerLeave, which are too large to inline.
-	for {
-		g := c.counter.gen.load()
-		if g.updating() {
-			g = c.counter.awaitEven()
-		}
-		c.box.load(dst)
-		if c.counter.gen.load() == g {
-			return
-		}
+	for !c.tryLoad(dst) {
+		c.counter.awaitEven()
 	}
 }
 
@@ -56,7 +48,7 @@ func (c *Cell[T]) Store(value T) {
 func (c *Cell[T]) Update(f func(T) T) {
 	defer c.counter.MultiProducerLeave(c.enter())
 	var b box[T]
-	c.box.load(&b.value)
+	loadWords(b.words(), c.box.words())
 	b.value = f(b.value)
 	storeWords(c.box.words(), b.words())
 }

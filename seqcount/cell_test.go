@@ -75,6 +75,7 @@ func TestCellHoldsAnySize(t *testing.T) {
 	roundTrip(t, complex(1, 2))
 	roundTrip(t, uintptr(7))
 	roundTrip(t, [7]int{1, 2, 3, 4, 5, 6, 7})
+	roundTrip(t, [23]int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23})
 	roundTrip(t, time.Hour)
 	var c Cell[mixed]
 	c.Store(mixed{B: true, F: 0.5, I: -3})
