@@ -38,7 +38,12 @@ func (c *LocalCount) Acquire() (Hold, bool) {
 	if c.drained.Load() != nil {
 		return Hold{}, false
 	}
-	h := Hold{c, c.shards.local()}
+	id := procPin() // as Slots.local, without the call
+	procUnpin()
+	h := Hold{c, c.shards.Lookup(id)}
+	if h.shard == nil {
+		h.shard = c.shards.add(id)
+	}
 	h.shard.Add(1)
 	if c.drained.Load() != nil {
 		h.Release()

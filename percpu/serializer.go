@@ -31,7 +31,13 @@ type Section struct {
 // Enter opens a read section. It never waits for a writer. Sections may nest.
 // One that blocks is still safe, but holds up every writer: see [Refs].
 func (s *Serializer) Enter() Section {
-	open := &s.shards.local()[s.epoch.Load()&1]
+	id := procPin() // as Slots.local, without the call
+	procUnpin()
+	shard := s.shards.Lookup(id)
+	if shard == nil {
+		shard = s.shards.add(id)
+	}
+	open := &shard[s.epoch.Load()&1]
 	open.Add(1)
 	return Section{open}
 }
