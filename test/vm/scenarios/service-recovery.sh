@@ -18,6 +18,7 @@ kill -STOP "$pid"
 eventually restarted cpstatd
 check between "$ticks" 1e9 metric cpstatd_ticks_total
 eventually matches 'Watchdog timeout' journal
+eventually matches 'goroutine 1 ' journal
 check test ! -e "/proc/$pid"
 
 step "it also replaces one that answers but has stopped sampling"
