@@ -7,10 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/shirou/gopsutil/v4/cpu"
-	"golang.org/x/sys/unix"
-
 	"github.com/cpstatd/cpstatd/internal/kfile"
+	"github.com/cpstatd/cpstatd/internal/proc"
 	"github.com/cpstatd/cpstatd/internal/segment"
 )
 
@@ -24,7 +22,7 @@ func identify(procfs string, first *sample) segment.Identity {
 	}
 	root := fnv.New64a()
 	root.Write([]byte(procfs))
-	id := segment.Identity{Hz: clockTicks(), Root: root.Sum64()}
+	id := segment.Identity{Hz: proc.Hz(), Root: root.Sum64()}
 
 	uuid, _ := kfile.String(filepath.Join(procfs, "sys/kernel/random/boot_id"))
 	if raw, err := hex.DecodeString(strings.ReplaceAll(uuid, "-", "")); err == nil && len(raw) == 16 {
@@ -36,16 +34,4 @@ func identify(procfs string, first *sample) segment.Identity {
 		id.BootID = [2]uint64{other.Sum64(), first.figures[bootTime].Value}
 	}
 	return id
-}
-
-// clockTicks returns the unit of CPU times: USER_HZ on Linux.
-func clockTicks() uint64 {
-	const atClkTck = 17
-	auxv, _ := unix.Auxv() // without one, sysconf answers below
-	for _, entry := range auxv {
-		if onLinux && entry[0] == atClkTck && entry[1] > 0 {
-			return uint64(entry[1])
-		}
-	}
-	return uint64(cpu.ClocksPerSec)
 }

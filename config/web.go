@@ -67,15 +67,10 @@ func checkRoute(route string) error {
 
 var hostPattern = regexp.MustCompile(`^[a-zA-Z0-9._:%-]*$`)
 
-// parseAddress takes the forms that exporter-toolkit can listen on.
+// parseAddress takes a TCP address.
 func parseAddress(address string) (string, error) {
-	bits := 16
-	hostPort, vsock := strings.CutPrefix(address, "vsock://")
-	if vsock {
-		bits = 32
-	}
-	host, port, splitErr := net.SplitHostPort(hostPort)
-	if _, err := strconv.ParseUint(port, 10, bits); err != nil || splitErr != nil || !hostPattern.MatchString(host) {
+	host, port, splitErr := net.SplitHostPort(address)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil || splitErr != nil || !hostPattern.MatchString(host) {
 		return "", refusal("is not an address")
 	}
 	return address, nil

@@ -11,7 +11,8 @@ REVISION ?= $(shell test -e .git && git describe --always --dirty --abbrev=12 --
 SOURCE_DATE_EPOCH ?= $(shell test -e .git && git log -1 --no-show-signature --format=%ct || date +%s)
 
 STAMP := github.com/cpstatd/cpstatd/internal/version
-RELEASE_LDFLAGS = -s -w -X $(STAMP).version=$(VERSION) -X $(STAMP).revision=$(REVISION)
+STAMP_FLAGS = -X $(STAMP).version=$(VERSION) -X $(STAMP).revision=$(REVISION)
+RELEASE_LDFLAGS = -s -w $(STAMP_FLAGS)
 RELEASE_GO = CGO_ENABLED=0 SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) $(GO) $(1) $(RELEASE_FLAGS) -ldflags '$(RELEASE_LDFLAGS)'
 SOURCES := go.mod go.sum $(shell find . -name '*.go' ! -name '*_test.go')
 OUT := bin/release

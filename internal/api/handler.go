@@ -15,8 +15,7 @@ import (
 // Prefix is the path under which the handler must be mounted.
 const Prefix = "/api/v1/"
 
-// maxInFlight bounds the memory that slow clients can hold, since a reply is
-// rendered before it is sent.
+// maxInFlight bounds the replies being rendered. One being sent does not count.
 const maxInFlight = 16
 
 // NewHandler returns the handler of every path under [Prefix].
@@ -28,6 +27,7 @@ type handler struct {
 	source   Local
 	inFlight chan struct{} // a place for each request being answered
 	reading  chan struct{} // the one place for a request that holds a copy of the ring
+	outbox   outbox
 }
 
 // A refusal is an error with an HTTP status. Any other error is the source's.
@@ -49,8 +49,10 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var err error
 	select {
 	case h.inFlight <- struct{}{}:
-		defer func() { <-h.inFlight }()
-		body, err = h.answer(r)
+		func() {
+			defer func() { <-h.inFlight }()
+			body, err = h.answer(r)
+		}()
 	default:
 		err = fmt.Errorf("%d requests are already being answered", maxInFlight)
 	}
@@ -73,7 +75,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("Cache-Control", "no-store")
 	header.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // a failure is the client's leaving
+	h.outbox.send(w, body)
 }
 
 func (h *handler) answer(r *http.Request) ([]byte, error) {

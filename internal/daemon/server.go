@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"slices"
 	"time"
 
@@ -72,6 +73,9 @@ func listen(cfg config.Web) (listeners []net.Listener, err error) {
 		if err != nil {
 			for _, l := range listeners {
 				l.Close()
+			}
+			if os.Getenv("LISTEN_FDS") != "" {
+				return nil, fmt.Errorf("%w (systemd has passed a socket: set web.systemd-socket to use it)", err)
 			}
 			return nil, fmt.Errorf("%w (web.listen-address sets the address)", err)
 		}

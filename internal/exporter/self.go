@@ -40,7 +40,7 @@ const (
 type self struct {
 	build   []*expo.Label
 	started time.Time
-	statm *kfile.File
+	statm   *kfile.File
 }
 
 func newSelf() self {

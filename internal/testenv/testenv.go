@@ -2,10 +2,12 @@
 package testenv
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -47,8 +49,21 @@ func Binary(t testing.TB) string {
 // build leaves the binary in Go's build cache, where the tests of all packages
 // share it and nothing needs cleaning up.
 var build = sync.OnceValues(func() (string, error) {
+	// go test reuses a result until a file that the test looked at changes, and
+	// it cannot see the compiler look.
+	err := filepath.WalkDir(Root(), func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "bin", "dist"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		if err == nil && strings.HasSuffix(path, ".go") {
+			_, err = os.Stat(path)
+		}
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
 	var out []byte
-	var err error
 	// The first run of a new build prints a temporary path; the second, the cached one.
 	for range 2 {
 		cmd := exec.Command("go", "run", "-exec=echo", "./cmd/cpstatd")

@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tklauser/go-sysconf"
-
 	"github.com/cpstatd/cpstatd/config"
 	"github.com/cpstatd/cpstatd/internal/kfile"
 	"github.com/cpstatd/cpstatd/internal/proc"
@@ -60,11 +58,7 @@ type processScanner struct {
 }
 
 func newProcessScanner(root string) *processScanner {
-	hz, err := sysconf.Sysconf(sysconf.SC_CLK_TCK)
-	if err != nil || hz <= 0 {
-		hz = 100
-	}
-	return &processScanner{root: root, fs: proc.New(root), hz: uint64(hz), cmdlines: newCmdlineReader(root), known: map[int]*process{}}
+	return &processScanner{root: root, fs: proc.New(root), hz: proc.Hz(), cmdlines: newCmdlineReader(root), known: map[int]*process{}}
 }
 
 func (s *processScanner) configure(p plan) {
