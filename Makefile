@@ -46,6 +46,7 @@ soak:
 
 bench: build
 	$(GO) run ./test/bench -cpstatd bin/cpstatd
+	$(GO) test -run '^$$' -bench . -count 5 ./cpstat
 	$(GO) run ./test/topbench -cpstatd bin/cpstatd
 
 clean:

@@ -99,8 +99,9 @@ func TestSoak(t *testing.T) {
 	load := append(slices.Repeat([]func(context.Context){s.hammer}, clients), s.reload)
 	hangUp = s.stall(clients)
 	s.cadence("loaded", load...)
+	loaded := s.metrics()
 	hangUp()
-	s.returnsTo(base)
+	s.returnsTo(base, loaded)
 
 	stop := s.background(load...)
 	random := rand.New(rand.NewPCG(1, 2))
@@ -224,18 +225,18 @@ func (s *soak) cadence(name string, work ...func(context.Context)) {
 		name, missed, due, 100*missed/due, verdict, 1000*p99, rise(`cpstatd_scrapes_total{outcome="served"}`)/phase.Seconds())
 }
 
-func (s *soak) returnsTo(base testenv.Metrics) {
+func (s *soak) returnsTo(base, loaded testenv.Metrics) {
 	// Goroutines are counted apart from those of the CPUs that are online just now.
 	usage := func(m testenv.Metrics) [3]float64 {
 		return [3]float64{m["process_open_fds"].Value, m["go_goroutines"].Value - m["cpstatd_cpus_online"].Value, m["process_resident_memory_bytes"].Value / (1 << 20)}
 	}
-	was, peak := usage(base), usage(s.metrics())
+	was, peak := usage(base), usage(loaded)
 	now := peak
 	defer func() {
-		s.Logf("descriptors, goroutines and MiB: %.1f before the load, %.1f as it ended, %.1f after", was, peak, now)
+		s.Logf("descriptors, goroutines and MiB: %.1f before the load, %.1f with the stalled clients, %.1f after", was, peak, now)
 	}()
 	testenv.Eventually(s, "resources to return to their base", func() bool {
-		time.Sleep(250 * time.Millisecond)
+		time.Sleep(4 * time.Second) // the daemon tidies up 2 s after a crowd has left
 		now = usage(s.metrics())
 		return now[0] <= was[0] && now[1] <= was[1] && now[2] <= 1.25*was[2]
 	})
