@@ -39,7 +39,7 @@ func (w *Web) keys() []key {
 		value: boolean(&w.SystemdSocket, false),
 	}, {
 		name:  "web.max-requests",
-		help:  "most scrapes served at once, or 0 for no limit",
+		help:  "most scrapes waiting for a page at once, or 0 for no limit",
 		value: integer(&w.MaxRequests, 40, 0, 100_000),
 	}, {
 		name:  "web.enable-pprof",

@@ -19,7 +19,7 @@ web:
   # Serve on the socket of cpstatd.socket, not on listen-address.
   #systemd-socket: false
 
-  # Most scrapes served at once, or 0 for no limit.
+  # Most scrapes waiting for a page at once, or 0 for no limit.
   #max-requests: 40
 
   # Serve Go's profiles under /debug/pprof/.

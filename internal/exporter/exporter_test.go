@@ -110,7 +110,7 @@ func TestNegotiation(t *testing.T) {
 }
 
 func TestEveryPathGivesTheSameSamples(t *testing.T) {
-	for _, cpus := range []int{6, 64} { // the second makes a long page
+	for _, cpus := range []int{6, 128} { // the second makes a long page
 		sameSamples(t, cpus)
 	}
 }

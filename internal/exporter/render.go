@@ -23,8 +23,8 @@ type renderer struct {
 }
 
 // longPage is the size from which samples outweigh help text, so that linezip
-// compresses as well as the library does.
-const longPage = 48 << 10
+// compresses nearly as well as the library does.
+const longPage = 128 << 10
 
 // render appends the page to body.
 func (r *renderer) render(body []byte, v variant) ([]byte, error) {

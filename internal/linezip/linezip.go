@@ -4,7 +4,7 @@
 // A general compressor searches at every byte and then builds a code to suit what
 // it found. Here both are known beforehand. A line begins like the one before it,
 // its labels end like some recent line's, and the rest is digits. So each line
-// costs two comparisons, and every page uses the same code. Any input comes back
+// costs a few comparisons, and every page uses the same code. Any input comes back
 // unchanged, but other kinds may grow.
 package linezip
 
@@ -44,14 +44,24 @@ func Append(dst, text []byte) []byte {
 		if same > 0 {
 			w.match(same, start-before)
 		}
+		// The rest is one match at most: the end of the labels, with as much of the
+		// value as is the same, or else the end of the line before.
+		var from, to, distance int
 		if value := at + bytes.IndexByte(text[at:end], ' ') + 1; value-at >= minMatch && value >= 8 {
 			last := &ends[binary.LittleEndian.Uint64(text[value-8:])*0x9e3779b97f4a7c15>>56]
-			if same := commonSuffix(text[:*last], text[at:value]); same >= minMatch && value-*last <= window {
-				w.literals(text[at : value-same])
-				w.match(same, value-*last)
-				at = value
+			if distance = value - *last; distance <= window {
+				from = value - commonSuffix(text[:*last], text[at:value])
+				to = min(value+commonPrefix(text[*last:], text[value:end]), from+maxMatch)
 			}
 			*last = value
+		}
+		if to-from < minMatch {
+			from, to, distance = end-commonSuffix(text[:start], text[at:end]), end, end-start
+		}
+		if to-from >= minMatch && distance <= window {
+			w.literals(text[at:from])
+			w.match(to-from, distance)
+			at = to
 		}
 		w.literals(text[at:end])
 		before, start = start, end

@@ -53,7 +53,7 @@ func TestEveryLength(t *testing.T) {
 	var text []byte
 	for n := range maxMatch + 20 {
 		run := strings.Repeat("x", n)
-		text = fmt.Appendf(text, "%sa\n%sb\n1%s} 1\n2%s} 2\n", run, run, run, run)
+		text = fmt.Appendf(text, "%sa\n%sb\n1%s} 1\n2%s} 2\n3 %s\n4 %s\n5abcdefg %s\n6abcdefg %s\n", run, run, run, run, run, run, run, run)
 	}
 	roundTrip(t, text)
 }
@@ -65,6 +65,7 @@ func TestEveryKindOfDistance(t *testing.T) {
 				filler := strings.Repeat("\xff", gap)
 				roundTrip(t, []byte("\nabcde"+filler+"\nabcde"))
 				roundTrip(t, []byte("\n1abcdefgh "+filler+"\n2abcdefgh "))
+				roundTrip(t, []byte("\n1abcde\n2"+filler+"abcde"))
 			}
 		}
 	}
