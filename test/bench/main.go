@@ -23,6 +23,9 @@ type bench struct {
 }
 
 func main() {
+	// A child is killed when the thread that started it ends, so that must be this one.
+	runtime.LockOSThread()
+
 	var b bench
 	flag.StringVar(&b.cpstatd, "cpstatd", "bin/cpstatd", "the `program` to measure")
 	flag.StringVar(&b.nodeExporter, "node-exporter", "prometheus-node-exporter", "the `program` to compare it with")

@@ -141,12 +141,27 @@ func (s *soak) stall(n int) (hangUp func()) {
 		})
 	}
 	dialing.Wait()
-	s.must(errors.Join(errs...))
+	if err := errors.Join(errs...); err != nil {
+		s.Error(err)
+	}
 	return func() {
 		for _, conn := range conns {
-			conn.Close()
+			if conn != nil {
+				conn.Close()
+			}
 		}
 	}
+}
+
+// keepStalling replaces the stalled clients before the daemon would cut them off.
+func (s *soak) keepStalling(ctx context.Context) {
+	hangUp := s.stall(clients)
+	for pause(ctx, 25*time.Second) {
+		next := s.stall(clients)
+		hangUp()
+		hangUp = next
+	}
+	hangUp()
 }
 
 // background runs functions until the returned one is called.

@@ -97,11 +97,7 @@ func TestSoak(t *testing.T) {
 	hangUp()
 
 	load := append(slices.Repeat([]func(context.Context){s.hammer}, clients), s.reload)
-	hangUp = s.stall(clients)
-	s.cadence("loaded", load...)
-	loaded := s.metrics()
-	hangUp()
-	s.returnsTo(base, loaded)
+	s.returnsTo(base, s.cadence("loaded", append(load, s.keepStalling)...))
 
 	stop := s.background(load...)
 	random := rand.New(rand.NewPCG(1, 2))
@@ -199,13 +195,14 @@ func (s *soak) stalledClientsHoldUpNoOne() {
 }
 
 // cadence runs a phase, and reports how well sampling kept time. The figures
-// depend on the machine, so a miss is reported and is not a failure.
-func (s *soak) cadence(name string, work ...func(context.Context)) {
+// depend on the machine, so a miss is reported and is not a failure. It returns the
+// daemon's metrics from just before the work stopped.
+func (s *soak) cadence(name string, work ...func(context.Context)) testenv.Metrics {
 	before := s.metrics()
 	stop := s.background(work...)
 	time.Sleep(*phase)
-	stop()
 	after := s.metrics()
+	stop()
 	rise := func(series string) float64 { return after[series].Value - before[series].Value }
 
 	p99 := math.Inf(1)
@@ -222,7 +219,8 @@ func (s *soak) cadence(name string, work ...func(context.Context)) {
 		verdict = "MISSED"
 	}
 	s.Logf("%s: %.0f of %.0f ticks missed (%.2f%%, target under 1%%: %s); p99 tick delay at most %g ms; %.0f scrapes a second",
-		name, missed, due, 100*missed/due, verdict, 1000*p99, rise(`cpstatd_scrapes_total{outcome="served"}`)/phase.Seconds())
+		name, missed, due, 100*missed/due, verdict, 1000*p99, rise(`cpstatd_scrapes_total{outcome="served"}`)/rise("node_time_seconds"))
+	return after
 }
 
 func (s *soak) returnsTo(base, loaded testenv.Metrics) {
@@ -233,7 +231,7 @@ func (s *soak) returnsTo(base, loaded testenv.Metrics) {
 	was, peak := usage(base), usage(loaded)
 	now := peak
 	defer func() {
-		s.Logf("descriptors, goroutines and MiB: %.1f before the load, %.1f with the stalled clients, %.1f after", was, peak, now)
+		s.Logf("descriptors, goroutines and MiB: %.1f before the load, %.1f under it, %.1f after", was, peak, now)
 	}()
 	testenv.Eventually(s, "resources to return to their base", func() bool {
 		time.Sleep(4 * time.Second) // the daemon tidies up 2 s after a crowd has left
