@@ -123,7 +123,7 @@ func (s *soak) hammer(ctx context.Context) {
 
 // stall connects clients that ask for pages and never read them. Their small
 // segments keep the kernel from buffering a whole page on the daemon's behalf.
-func (s *soak) stall(n int) (hangUp func()) {
+func (s *soak) stall() (hangUp func()) {
 	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) (err error) {
 		return errors.Join(c.Control(func(fd uintptr) {
 			err = errors.Join(
@@ -131,9 +131,9 @@ func (s *soak) stall(n int) (hangUp func()) {
 				syscall.SetsockoptInt(int(fd), syscall.IPPROTO_TCP, syscall.TCP_MAXSEG, 536))
 		}), err)
 	}}
-	conns, errs := make([]net.Conn, n), make([]error, n)
+	conns, errs := make([]net.Conn, clients), make([]error, clients)
 	var dialing sync.WaitGroup
-	for i := range n {
+	for i := range clients {
 		dialing.Go(func() {
 			if conns[i], errs[i] = dialer.Dial("tcp", s.daemon.Load().Address); errs[i] == nil {
 				_, errs[i] = io.WriteString(conns[i], strings.Repeat("GET /metrics HTTP/1.1\r\nHost: soak\r\n\r\n", 50))
@@ -155,9 +155,9 @@ func (s *soak) stall(n int) (hangUp func()) {
 
 // keepStalling replaces the stalled clients before the daemon would cut them off.
 func (s *soak) keepStalling(ctx context.Context) {
-	hangUp := s.stall(clients)
+	hangUp := s.stall()
 	for pause(ctx, 25*time.Second) {
-		next := s.stall(clients)
+		next := s.stall()
 		hangUp()
 		hangUp = next
 	}

@@ -92,7 +92,7 @@ func TestSoak(t *testing.T) {
 	})
 	base := s.metrics()
 
-	hangUp := s.stall(clients)
+	hangUp := s.stall()
 	s.stalledClientsHoldUpNoOne()
 	hangUp()
 
@@ -102,7 +102,7 @@ func TestSoak(t *testing.T) {
 	stop := s.background(load...)
 	random := rand.New(rand.NewPCG(1, 2))
 	for round := 0; round < *kills && !t.Failed(); round++ {
-		hangUp = s.stall(clients)
+		hangUp = s.stall()
 		time.Sleep(time.Duration(random.IntN(500)) * time.Millisecond)
 		victim := s.daemon.Load()
 		victim.doomed.Store(true)
