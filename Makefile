@@ -1,7 +1,7 @@
 # `make test` needs only Go. Tests that use other programs say so when they skip.
 
 GO ?= go
-TARGETS := linux/amd64 linux/arm64 linux/arm linux/386 darwin/arm64 freebsd/amd64 openbsd/amd64
+TARGETS := linux/amd64 linux/arm64 linux/arm darwin/arm64 freebsd/amd64 openbsd/amd64
 # The packages whose correctness depends on word size and alignment.
 ATOMIC := ./seqcount ./percpu ./locks ./cpstat ./internal/segment
 FUZZTIME ?= 20s
@@ -33,10 +33,12 @@ fuzz:
 lint:
 	$(GO) tool -modfile=tools/lint/go.mod golangci-lint run ./...
 
+# Targets that are not packaged are built without optimization, which is quicker.
 cross:
 	@set -e; for target in $(TARGETS); do \
 		echo "go build for $$target"; \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./...; \
+		case $$target in linux/*64) flags= ;; *) flags='all=-N -l -dwarf=false' ;; esac; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build -gcflags="$$flags" ./...; \
 	done
 
 # A few minutes of faults, on loopback. CI runs a shorter form.

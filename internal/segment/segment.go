@@ -152,7 +152,9 @@ func guarded(s *Segment, read func(*Segment) error) (err error) {
 	defer func() {
 		debug.SetPanicOnFault(old)
 		if r := recover(); r != nil {
-			if _, fault := r.(interface{ Addr() uintptr }); !fault {
+			// Not every platform gives a fault's address, so the mapping's end is tried too.
+			_, fault := r.(interface{ Addr() uintptr })
+			if !fault && survives(func() { s.words[len(s.words)-1].Load() }) {
 				panic(r)
 			}
 			err = errTruncated
