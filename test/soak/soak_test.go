@@ -225,6 +225,7 @@ func (s *soak) cadence(name string, work ...func(context.Context)) testenv.Metri
 
 func (s *soak) returnsTo(base, loaded testenv.Metrics) {
 	// Goroutines are counted apart from those of the CPUs that are online just now.
+	// Some memory stays: code that the load was first to run, and the runtime's own tables.
 	usage := func(m testenv.Metrics) [3]float64 {
 		return [3]float64{m["process_open_fds"].Value, m["go_goroutines"].Value - m["cpstatd_cpus_online"].Value, m["process_resident_memory_bytes"].Value / (1 << 20)}
 	}
@@ -236,6 +237,6 @@ func (s *soak) returnsTo(base, loaded testenv.Metrics) {
 	testenv.Eventually(s, "resources to return to their base", func() bool {
 		time.Sleep(4 * time.Second) // the daemon tidies up 2 s after a crowd has left
 		now = usage(s.metrics())
-		return now[0] <= was[0] && now[1] <= was[1] && now[2] <= 1.25*was[2]
+		return now[0] <= was[0] && now[1] <= was[1] && now[2] <= was[2]+5
 	})
 }
