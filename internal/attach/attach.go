@@ -43,6 +43,18 @@ func Open(ctx context.Context, opts collector.Options) (*Source, error) {
 	return &Source{Reader: c.Reader(), closer: c}, nil
 }
 
+// Live reports whether [Open] would attach to a daemon just now.
+func Live(opts collector.Options) bool {
+	if !wantsDaemon(opts) {
+		return false
+	}
+	reader, err := openLive(opts.Runtime)
+	if err == nil {
+		reader.Close()
+	}
+	return err == nil
+}
+
 // wantsDaemon is false for someone who names another procfs but no runtime folder:
 // the daemon in the default one is not watching what they asked for.
 func wantsDaemon(opts collector.Options) bool {

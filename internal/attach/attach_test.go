@@ -14,6 +14,9 @@ func TestAttachesOnlyToALiveDaemon(t *testing.T) {
 	opts.Runtime = filepath.Join(t.TempDir(), "run")
 	expect := func(when string, daemon bool) {
 		t.Helper()
+		if Live(opts) != daemon {
+			t.Errorf("%s: Live = %v", when, !daemon)
+		}
 		source, err := Open(t.Context(), opts)
 		if err != nil {
 			t.Fatalf("%s: %v", when, err)

@@ -85,18 +85,9 @@ func (l *local) State(ctx context.Context) (api.State, error) {
 		l.settled = time.Now()
 	} else if time.Since(l.settled) >= reconsider {
 		l.settled = time.Now()
-		if (l.attached.Daemon || daemonIsLive(l.options.Runtime)) && l.attach(ctx) == nil {
+		if (l.attached.Daemon || attach.Live(l.options)) && l.attach(ctx) == nil {
 			return l.Local.State(ctx)
 		}
 	}
 	return state, err
-}
-
-func daemonIsLive(dir string) bool {
-	reader, err := cpstat.Open(dir)
-	if err != nil {
-		return false
-	}
-	defer reader.Close()
-	return reader.Snapshot(new(cpstat.Snapshot)) == nil
 }
