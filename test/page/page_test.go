@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -29,6 +30,7 @@ func TestPage(t *testing.T) {
 		"burst": findABurst, "2 CPUs": func(b tab) { readTheMap(b, 2) }, "512 CPUs": func(b tab) { readTheMap(b, 512) },
 		"moves": moveAbout, "names": chooseNames, "narrow": fitANarrowWindow,
 		"outages": outlastOutages, "cost": costLittle, "withheld": withholdNames, "damage": reportDamage,
+		"live": selectWhileLive,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -118,7 +120,7 @@ func findABurst(b tab) {
 func readTheMap(b tab, cpus int) {
 	s := newStory(b.T, cpus)
 	b.open(serveFile(b.T, s.export(b.T)) + s.view(0, storyLength))
-	b.see("header", "db1", "Recording")
+	b.see("header", "db1", "From a file")
 	b.see("#detail-card", "Latest: CPU 1 saturated", "gzip", "nginx")
 	spike := b.place(s.at(spikeAt), cpus-1, cpus)
 
@@ -203,9 +205,20 @@ func moveAbout(b tab) {
 	b.see("#detail-title", "CPUs 4–7 saturated", "for 30 s")
 	b.length(90 * time.Second) // all of it, and not only the piece under the cursor
 	b.shot("episode")
+	back := func() {
+		eval[bool](b, `history.back() ?? true`)
+		b.length(90 * time.Second)
+	}
 	b.enter("#from", s.at(rotateAt).In(india).Format(time.TimeOnly))
 	testkit.Equal(b, "the episode, once another time is typed", b.param("episode"), "")
+	back()
+	b.enter("#from", "soon")
 	run(b, chromedp.Focus(chromedp.CSS("#chart")))
+	run(b, chromedp.KeyEvent("l"))
+	b.length(5 * time.Minute)
+	testkit.Equal(b, "the episode, after L", b.param("episode"), "")
+	testkit.Equal(b, "a field that was left with a fault", eval[string](b, `(e => e.value + e.validationMessage)(document.querySelector("#from"))`),
+		s.at(storyLength-5*time.Minute).In(india).Format(time.DateTime))
 	run(b, chromedp.KeyEvent("?"))
 	b.see("dialog[open]", "Go live")
 	b.shot("help")
@@ -223,9 +236,27 @@ func moveAbout(b tab) {
 	b.length(storyLength)
 }
 
+// selectWhileLive drags over a picture that moves.
+func selectWhileLive(b tab) {
+	b.open("http://" + testkit.StartDaemon(b, "--processes.track=false").Address + "/ui/?from=now-1m")
+	mouse := func(event input.DispatchMouseEventType, x float64) {
+		run(b, chromedp.MouseEvent(event, x, 300, chromedp.ButtonLeft, chromedp.ClickCount(1)))
+	}
+	mouse(input.DispatchMouseEventTypeMousePressed, 400)
+	b.await(`document.querySelector("#chart-title").innerText !== %q`, b.text("#chart-title"))
+	mouse(input.DispatchMouseEventTypeMouseMoved, 500)
+	b.drawn()
+	if left := eval[float64](b, `document.querySelector("#selection").getBoundingClientRect().left`); left > 395 {
+		b.Errorf("the selection starts at %v, where the picture has moved from", left)
+	}
+	mouse(input.DispatchMouseEventTypeMouseReleased, 500)
+	b.see("#live", "Go live")
+}
+
 func chooseNames(b tab) {
 	s := newStory(b.T, 32)
-	b.open(serveFile(b.T, s.export(b.T)) + s.view(0, storyLength))
+	page := serveFile(b.T, s.export(b.T))
+	b.open(page + s.view(0, storyLength))
 	isLit := func(at time.Duration, cpu int) bool {
 		return b.isHot(b.place(s.at(at+time.Second), cpu, 32), 1)
 	}
@@ -242,6 +273,11 @@ func chooseNames(b tab) {
 	b.see("#ranking", "nginx", "3 episodes")
 	b.click("#episodes-tabs a", "Worst")
 	b.see("#episodes li", "zstd")
+
+	// The focus stays on an episode that moves up its list.
+	eval[bool](b, `[...document.querySelectorAll("#episodes a")].find(e => e.textContent.includes("gzip")).focus() ?? history.back() ?? true`)
+	b.see("#episodes li", "gzip")
+	testkit.Equal(b, "the focus", eval[string](b, `document.activeElement.querySelector(":scope > .name")?.textContent ?? ""`), "gzip")
 
 	// The export is the period on screen, and opens.
 	b.click("#episodes a", "gzip")
@@ -260,11 +296,18 @@ func chooseNames(b tab) {
 	b.see("#detail", "gzip", "2.70 s")
 	b.open(serveFile(b.T, files[0]) + "?episode=" + strconv.FormatInt(s.start.UnixMilli(), 10) + "-100-a")
 	b.see("#detail", "That episode is not on record")
+
+	// Zoomed out, a click takes what is lit, and not a worse episode in the same pixels.
+	b.open(page + s.view(-24*time.Hour, 24*time.Hour) + "&name=gzip")
+	lane := b.place(s.at(rotateAt), 0, 32)
+	run(b, chromedp.MouseClickXY(lane.X, lane.Y-20))
+	b.see("#detail-actions", "Close")
+	testkit.Equal(b, "who ran in the episode", b.text("#detail .name"), "gzip")
 }
 
 func fitANarrowWindow(b tab) {
 	s := newStory(b.T, 16)
-	b.open(serveFile(b.T, s.export(b.T)) + s.view(10*time.Minute, 15*time.Minute))
+	b.open("http://" + testkit.StartDaemon(b, "--path.history="+s.dir).Address + "/ui/" + s.view(10*time.Minute, 15*time.Minute))
 	for _, size := range [][2]int64{{360, 1500}, {700, 1100}, {920, 600}} {
 		b.resize(size[0], size[1])
 		b.settle()
@@ -272,6 +315,9 @@ func fitANarrowWindow(b tab) {
 			.filter(e => e.getBoundingClientRect().right > innerWidth).map(e => e.outerHTML)`)
 		if len(outside) > 0 {
 			b.Errorf("at %d pixels, these stick out: %q", size[0], outside)
+		}
+		if !eval[bool](b, `document.querySelector("header > button").offsetTop === document.querySelector("#export").offsetTop`) {
+			b.Errorf("at %d pixels, a button has a line to itself", size[0])
 		}
 		b.shot(fmt.Sprint("narrow-", size[0]))
 	}

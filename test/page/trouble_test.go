@@ -103,6 +103,16 @@ func outlastOutages(b tab) {
 	b.await(`document.querySelector("#notices").innerText === ""`)
 	testkit.Equal(b, "from, after the redirect", b.param("from"), "now-2m")
 
+	// What is said of one period is not left to stand for the next.
+	b.open(p.url + "/ui/" + s.view(9*time.Minute, 10*time.Minute))
+	b.see("#episodes", "No CPU was saturated")
+	p.answer(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	run(b, chromedp.KeyEvent("a"))
+	b.drawn()
+	testkit.Equal(b, "the episodes, before the answer", b.text("#episodes"), "Loading…")
+	p.api.Store(nil)
+	b.open(p.url + "/ui/")
+
 	daemon.Kill()
 	b.see("#notices", "cpstatd is not answering", "The picture is as of")
 	b.see("#live", "Waiting")
@@ -152,7 +162,7 @@ func costLittle(b tab) {
 func withholdNames(b tab) {
 	s := newStory(b.T, 4)
 	daemon := testkit.StartDaemon(b, "--path.history="+s.dir, "--web.names=false")
-	b.open("http://" + daemon.Address + "/ui/" + s.view(0, storyLength))
+	b.open("http://" + daemon.Address + "/ui/" + s.view(0, storyLength) + "&name=gzip") // which must fade nothing
 	b.see("#notices", "Names are withheld", "web.names is false")
 	testkit.Equal(b, "an export without names", eval[bool](b, `document.querySelector("#export").href.includes("only=cpus")`), true)
 	if !b.isHot(b.place(s.at(backupAt+time.Second), 3, 4), 1) {

@@ -32,6 +32,8 @@ export class Causes {
 	#asked = { host: 0, browser: 0 };
 	/** When to ask for it again, by Date.now(). */
 	#due = 0;
+	/** Whether nothing more can happen in the period. */
+	#settled = false;
 	/** Whether `named` is older than `all`. */
 	#namedIsOld = false;
 	#search = new Earlier();
@@ -44,6 +46,18 @@ export class Causes {
 	follow(was, view) {
 		if (JSON.stringify(filterOf(was)) !== JSON.stringify(filterOf(view))) this.named = null;
 		if (was.episode !== view.episode) this.chosen = find(view.episode, this.listed());
+	}
+
+	/** Drops the answers for a period. */
+	forget() {
+		this.all = this.named = this.earlier = null;
+		this.key = "";
+	}
+
+	/** Returns the host's time of the answer, or 0 if that is recent or final. */
+	asOf() {
+		const kept = Math.max(this.#due, Date.now()) - this.#asked.browser;
+		return this.all && !this.#settled && kept > UNWRITTEN ? this.#asked.host : 0;
 	}
 
 	/** Returns every episode at hand, first those that were shortened with the chosen name in mind. */
@@ -72,10 +86,10 @@ export class Causes {
 			if (key !== this.key || all.episodes > 0 || all.withheld) this.earlier = null;
 			if (key !== this.key) this.named = null;
 			[this.all, this.key, this.#namedIsOld] = [all, key, true];
-			const settled = host.isExport || (!page.moves() && period.to < now - UNWRITTEN);
+			this.#settled = host.isExport || (!page.moves() && period.to < now - UNWRITTEN);
 			const usual = restAfter(Math.min(Math.max(lengthOf(period) / 100, 3 * SECOND), 10 * MINUTE), began);
 			this.#asked = { host: now, browser: Date.now() };
-			this.#due = settled ? Number.POSITIVE_INFINITY : Date.now() + usual;
+			this.#due = this.#settled ? Number.POSITIVE_INFINITY : Date.now() + usual;
 			this.#doubt(all, began);
 			page.changed();
 		}
@@ -120,11 +134,14 @@ export class Causes {
 }
 
 /**
- * Returns the worst episode at a place in the heat map.
+ * Returns the worst episode at a place in the heat map: one of the chosen name, if it has any there.
  * @param {Period} period
  * @param {string} cpu a list, or "" for any
+ * @param {import("./view.js").View} view
  * @param {AbortSignal} signal
  */
-export async function episodeAt(period, cpu, signal) {
-	return (await get("why", { ...during(period), ...NO_LISTS, cpu, worst: 1 }, signal)).worst[0];
+export async function episodeAt(period, cpu, view, signal) {
+	const query = { ...during(period), ...NO_LISTS, cpu, worst: 1 };
+	const [lit] = chosenName(view) ? (await get("why", { ...query, ...filterOf(view) }, signal)).worst : [];
+	return lit ?? (await get("why", query, signal)).worst[0];
 }

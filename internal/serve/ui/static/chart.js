@@ -39,13 +39,14 @@ export class Chart {
 		const { levels, causes, host, view } = this.#page;
 		const pen = this.#canvas.getContext("2d");
 		if (!levels.grid || !pen) return;
+		const named = causes.named?.withheld ? null : causes.named;
 		this.scene = {
 			layout: this.#layout(levels.grid.cpus),
 			palette: new Palette(host.threshold),
 			grid: levels.grid,
 			mean: view.show === "mean",
 			episodes: causes.listed(),
-			lit: causes.named?.stretches.map(([from, to]) => ({ from: Date.parse(from), to: Date.parse(to) + 1 })),
+			lit: named?.stretches.map(([from, to]) => ({ from: Date.parse(from), to: Date.parse(to) + 1 })),
 			chosen: causes.chosen,
 		};
 		this.#canvas.width = Math.round(this.element.clientWidth * devicePixelRatio);

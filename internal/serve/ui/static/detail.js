@@ -6,7 +6,7 @@ import { clock, day, length, seconds } from "./format.js";
 import { absence } from "./notices.js";
 import { SECOND } from "./period.js";
 import { shareList, total } from "./shares.js";
-import { chosenName, link } from "./view.js";
+import { link } from "./view.js";
 
 /**
  * @param {string} title
@@ -27,7 +27,7 @@ function half(title, parts, view, otherwise) {
 /** @param {import("./page.js").Page} page */
 export function renderDetail(page) {
 	const { view, causes } = page;
-	const latest = chosenName(view) ? causes.named?.latest[0] : (causes.all?.latest[0] ?? causes.earlier?.[0]);
+	const latest = causes.named ? causes.named.latest[0] : (causes.all?.latest[0] ?? causes.earlier?.[0]);
 	const e = view.episode ? causes.chosen : latest;
 	const back = history.state?.canGoBack && h("button", { type: "button", "data-action": "back" }, "Back");
 	if (view.episode) update("detail-actions", back, h("a.button", { href: link(view, { episode: "" }) }, "Close"));

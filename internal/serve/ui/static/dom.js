@@ -57,6 +57,8 @@ export function update(target, ...children) {
 	});
 	for (const old of spare) old.remove();
 	wanted.forEach((node, i) => {
+		// To move a node would take the focus from it, so those before it make way.
+		while (node.contains(document.activeElement) && parent.childNodes[i] !== node) parent.childNodes[i]?.remove();
 		if (parent.childNodes[i] !== node) parent.insertBefore(node, parent.childNodes[i] ?? null);
 	});
 }

@@ -87,7 +87,8 @@ export function partOf(share) {
 	const { name = "", unit = "", container = "", seconds, episodes } = share;
 	const place = container || unit;
 	const filter = name || place ? { ...ANYONE, name, unit, container } : undefined;
-	const who = share.children ? (name ? `children of ${name}` : "brief processes") : name || place || "unnamed";
+	const seen = name.replace(/^\s+$/, "“$&”");
+	const who = share.children ? (name ? `children of ${seen}` : "brief processes") : seen || place || "unnamed";
 	const details = [
 		who !== place && place,
 		share.pid && `pid ${share.pid}`,

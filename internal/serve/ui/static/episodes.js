@@ -25,13 +25,13 @@ function list({ view, host }, episodes) {
 			"li",
 			{ "data-key": keyOf(e).replace(/-\d+/, "") }, // its length grows
 			h(
-				"a.episode",
+				lead?.filter ? "a.episode" : "a.episode.nobody",
 				{ href: link(view, choose(e)), "aria-current": e === current && "true", "data-kind": e.kind },
 				h("time", { datetime: e.start }, clock(from, 100)),
-				h("bdi.name", { title: lead?.who }, lead?.who ?? "unknown"),
+				h("span.name", { title: lead?.who }, lead?.who ?? "unknown"),
 				h("span.figure", {}, length(e.seconds * SECOND)),
 				h("span.where", {}, dated && day(from)),
-				h("bdi.where.what", { title: what }, what),
+				h("span.where.what", { title: what }, what),
 			),
 		);
 	});
@@ -69,16 +69,15 @@ export function renderEpisodes(page) {
 		"filter",
 		name && h("a.chip", { href: link(view, ANYONE), "aria-label": `Stop showing only ${name}` }, h("bdi", {}, name)),
 	);
-	const absent = absence(page, why);
+	// Another period's episodes are faded until the next come, but what was said of it would be false.
+	const absent = absence(page, page.hasCauses() || episodes.length > 0 ? why : null);
 	if (absent || !why) {
 		update("episodes", absent);
 		return;
 	}
 	const earlier = name ? [] : (causes.earlier ?? []);
-
 	update(
 		"episodes",
-
 		episodes.length > 0 ? list(page, episodes) : h(earlier.length > 0 ? "p.note" : "p.empty", {}, verdict(why, name)),
 		episodes.length < why.episodes && h("p.note", {}, `These are the ${order} ${episodes.length}. Zoom in for the rest.`),
 		earlier.length > 0 && h("h3", {}, "Earlier"),

@@ -41,9 +41,17 @@ export function editable(time) {
 }
 
 /** @param {number} time */
-export function zone(time) {
+function zone(time) {
 	const parts = new Intl.DateTimeFormat("en", { timeZoneName: "short" }).formatToParts(time);
 	return parts.find((part) => part.type === "timeZoneName")?.value ?? "";
+}
+
+/**
+ * Names a period's zone, or both if the clocks change in it.
+ * @param {import("./period.js").Period} period
+ */
+export function zones({ from, to }) {
+	return [...new Set([from, to].map(zone))].join(" to ");
 }
 
 /** @param {import("./period.js").Period} period */

@@ -5,7 +5,7 @@ import { episodeAt } from "./causes.js";
 import { byId, update } from "./dom.js";
 import { choose, find, keyOf } from "./episode.js";
 import { indexAt } from "./grid.js";
-import { fixed, lengthOf, pan, zoom } from "./period.js";
+import { fixed, pan, zoom } from "./period.js";
 import { ANYONE } from "./view.js";
 
 /** @import {Chart, Point} from "./chart.js" */
@@ -32,7 +32,7 @@ export function moves(page) {
 export class Gestures {
 	#page;
 	#chart;
-	/** @type {{start: Point, x: number, pans: boolean, moved: boolean} | null} */
+	/** @type {{start: Point, time: number, x: number, pans: boolean, moved: boolean} | null} */
 	#drag = null;
 	#search = new AbortController();
 
@@ -52,7 +52,8 @@ export class Gestures {
 			if (!layout || event.button !== 0 || !event.isPrimary) return;
 			const start = { x: event.offsetX, y: event.offsetY };
 			const pans = event.shiftKey || event.pointerType === "touch" || start.y > layout.bottom;
-			this.#drag = { start, x: start.x, pans, moved: false };
+			// A live picture moves on under the pointer, so a selection starts at a time and not at a place.
+			this.#drag = { start, time: layout.time(this.#within(start.x)), x: start.x, pans, moved: false };
 			canvas.setPointerCapture(event.pointerId);
 		});
 		canvas.addEventListener("pointermove", (event) => event.isPrimary && this.#track(event));
@@ -78,11 +79,11 @@ export class Gestures {
 
 	/** @param {PointerEvent} event */
 	#track({ offsetX: x, offsetY: y }) {
-		const drag = this.#drag;
+		const [drag, layout] = [this.#drag, this.#chart.scene?.layout];
 		this.#chart.point({ x, y });
-		if (!drag || (!drag.moved && Math.abs(x - drag.start.x) <= SLACK)) return;
+		if (!drag || !layout || (!drag.moved && Math.abs(x - drag.start.x) <= SLACK)) return;
 		if (drag.pans) this.#page.move(pan(this.#page.period(), (drag.x - x) / this.#page.pixels));
-		else this.#chart.select([this.#within(drag.start.x), this.#within(x)]);
+		else this.#chart.select([this.#within(layout.x(drag.time)), this.#within(x)]);
 		[drag.x, drag.moved] = [x, true];
 	}
 
@@ -92,7 +93,7 @@ export class Gestures {
 		if (!drag.moved) {
 			this.#pick(drag.start);
 		} else if (!drag.pans && Math.abs(drag.x - drag.start.x) > SLACK) {
-			const times = [drag.start.x, drag.x].map((x) => layout.time(this.#within(x)));
+			const times = [drag.time, layout.time(this.#within(drag.x))];
 			this.#page.go(fixed(zoom({ from: Math.min(...times), to: Math.max(...times) }, 1, 0.5, 0)));
 		}
 	}
@@ -130,7 +131,7 @@ export class Gestures {
 		this.#search = new AbortController();
 		let remark = this.#page.causes.all?.withheld ? "Names are withheld" : "No episode is on record here";
 		try {
-			const episode = await episodeAt(period, end ? `${first}-${end - 1}` : "", this.#search.signal);
+			const episode = await episodeAt(period, end ? `${first}-${end - 1}` : "", view, this.#search.signal);
 			if (view !== this.#page.view) return;
 			if (episode) {
 				this.#page.go(choose(find(keyOf(episode), this.#page.causes.listed()) ?? episode)); // a list may have more of it
@@ -171,8 +172,8 @@ export class Gestures {
 			"+": closer,
 			"=": closer,
 			"-": wider,
-			a: () => page.go(page.host.everything()),
-			l: () => page.go(page.host.latest(lengthOf(page.period()))),
+			a: () => page.go({ ...page.host.everything(), episode: "" }),
+			l: () => page.go(page.present()),
 			"?": () => byId("help", HTMLDialogElement).showModal(),
 			Escape: () => page.go({ ...ANYONE, episode: "" }),
 		};

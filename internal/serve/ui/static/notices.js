@@ -44,9 +44,19 @@ function lossText({ since, until, file, reason }) {
  */
 export function absence(page, why = page.causes.all) {
 	const { levels, causes } = page.troubles();
-
 	if (why) return null;
 	return levels || causes ? h("p.empty", {}, "Not available.") : h("p.empty.loading", {}, "Loading…");
+}
+
+/**
+ * Says how the lists may be behind the chart.
+ * @param {Page} page
+ */
+function freshness(page) {
+	const [time, hot = []] = [page.causes.asOf(), page.causes.all?.saturated_now];
+	if (time) return h("p.note", {}, `As of ${clock(time, SECOND)}${hot.length > 0 ? `, with ${cpus(hot)} still saturated` : ""}.`);
+	const current = !Object.values(page.troubles()).some(Boolean);
+	return hot.length > 0 && current && h("p.note.ongoing", {}, `${cpus(hot)} saturated now: not all listed yet.`);
 }
 
 /** @param {Page} page */
@@ -62,12 +72,7 @@ export function renderNotices(page) {
 		loss && notice("Some of the record cannot be read.", lossText(loss) + (more > 0 ? ` And ${count(more, "other part")}.` : "")),
 		why?.withheld && notice("Names are withheld.", sentence(why.withheld)),
 	);
-	const ongoing = !trouble && why?.saturated_now.length ? `${cpus(why.saturated_now)} saturated now: listed within 10 s.` : "";
-	update(
-		"missing",
-		ongoing && h("p.note.ongoing", {}, ongoing),
-		...(why?.missing ?? []).map((text) => h("p.note", {}, sentence(text))),
-	);
+	update("missing", freshness(page), ...(why?.missing ?? []).map((text) => h("p.note", {}, sentence(text))));
 	update("blank", blank(page));
 	const main = byId("main", HTMLElement);
 	main.ariaBusy = String(page.isLoading());

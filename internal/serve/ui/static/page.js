@@ -3,7 +3,7 @@
 import { Causes } from "./causes.js";
 import { Host } from "./host.js";
 import { Levels } from "./levels.js";
-import { lengthOf, resolve, SECOND } from "./period.js";
+import { lengthOf, MINUTE, resolve, SECOND } from "./period.js";
 import { Poller } from "./poller.js";
 import { chosenName, link, parseView } from "./view.js";
 
@@ -32,8 +32,12 @@ export class Page {
 	);
 	#causes = new Poller(
 		(signal) => this.causes.load(this, signal),
-		() => this.#polled(),
+		() => {
+			if (this.troubles().causes && !this.hasCauses()) this.causes.forget();
+			this.#polled();
+		},
 	);
+	/** Runs from a move until its period is asked for, and is 0 otherwise. */
 	#timer = 0;
 	#resizing = 0;
 	/** The length of a live period during a gesture. The URL rounds it, which would undo small turns of a wheel. */
@@ -47,15 +51,13 @@ export class Page {
 
 	start() {
 		addEventListener("popstate", () => {
-			clearTimeout(this.#timer);
-			this.#lastMove = Number.NEGATIVE_INFINITY;
+			this.#endGesture();
 			this.#show(parseView(location.search));
 			this.#load();
 		});
-		// A poller does not start while the tab is hidden.
+		// While the tab is hidden a poller ends its run, which may be a long one, and starts no other.
 		document.addEventListener("visibilitychange", () => {
-			this.#host.restart();
-			this.#load();
+			for (const poller of this.host.known ? [this.#host, this.#levels, this.#causes] : [this.#host]) poller.wake();
 		});
 		this.#host.restart();
 	}
@@ -65,12 +67,17 @@ export class Page {
 	 * @param {Partial<View>} change
 	 */
 	go(change) {
-		const before = this.#question();
-		clearTimeout(this.#timer);
-		this.#lastMove = Number.NEGATIVE_INFINITY;
+		const asked = this.#timer === 0 && !this.troubles().causes && this.#question();
+		this.#endGesture();
 		this.#show({ ...this.view, ...change });
 		this.#remember(false);
-		if (this.#question() !== before || this.isLoading()) this.#load();
+		if (this.#question() !== asked) this.#load();
+	}
+
+	#endGesture() {
+		clearTimeout(this.#timer);
+		this.#timer = 0;
+		this.#lastMove = Number.NEGATIVE_INFINITY;
 	}
 
 	/**
@@ -83,7 +90,7 @@ export class Page {
 		this.#exact = this.isLive() ? lengthOf(period) : 0;
 		clearTimeout(this.#timer);
 		this.#timer = setTimeout(() => {
-			this.#exact = 0;
+			this.#timer = this.#exact = 0;
 			this.#remember(performance.now() - this.#lastMove < SECOND);
 			this.#lastMove = performance.now();
 			this.#load();
@@ -166,6 +173,11 @@ export class Page {
 		return typeof period === "string" ? { from: now - SECOND, to: now } : period;
 	}
 
+	/** Returns the change of view that follows the present. */
+	present() {
+		return { ...this.host.latest(Math.max(lengthOf(this.period()), 5 * MINUTE)), episode: "" };
+	}
+
 	/** Reports whether the period goes by the clock. */
 	moves() {
 		return !this.host.isExport && this.rangeKey().includes("now");
@@ -175,11 +187,16 @@ export class Page {
 		return !this.host.isExport && this.range().to === "now";
 	}
 
+	/** Reports whether the episodes and rankings are of the period on screen. */
+	hasCauses() {
+		return this.causes.key === this.rangeKey();
+	}
+
 	/** Reports whether some of what is on screen is of an earlier view. */
 	isLoading() {
 		const { levels, causes, view } = this;
 		const unanswered = (chosenName(view) !== "" && !causes.named) || (view.episode !== "" && causes.chosen === undefined);
-		return levels.key !== this.rangeKey() || causes.key !== this.rangeKey() || unanswered;
+		return levels.key !== this.rangeKey() || !this.hasCauses() || unanswered;
 	}
 
 	/** Returns how the last requests failed. */

@@ -66,7 +66,7 @@ export class Palette {
 			case NO_RECORD:
 				return (x + y) % 8 < 1 ? this.#faint : this.#paper;
 			case NO_DATA:
-				return x % 3 < 1 && y % 3 < 1 ? this.#strong : this.#paper;
+				return (3 * x + y) % 10 < 1 ? this.#strong : this.#paper;
 			case OFFLINE:
 				return (x + 5 * y) % 6 < 2 ? this.#rule : this.#faint;
 			default:

@@ -66,10 +66,10 @@ export function parseTime(text, now, isEnd) {
 	}
 	if (/^\d{9,10}$/.test(text)) return Number(text) * SECOND;
 	if (/^(0|\d{11,13})$/.test(text)) return Number(text);
-	const clock = /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/.exec(text);
+	const clock = /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$/.exec(text);
 	if (clock) {
 		const date = new Date(now);
-		date.setHours(Number(clock[1]), Number(clock[2]), Number(clock[3] ?? 0), 0);
+		date.setHours(Number(clock[1]), Number(clock[2]), 0, Math.round(Number(clock[3] ?? 0) * SECOND));
 		if (!isEnd && date.getTime() > now) add(date, -1, "d");
 		if (isEnd && date.getTime() <= now) add(date, 1, "d");
 		return date.getTime();

@@ -9,7 +9,8 @@ export class Poller {
 	trouble = null;
 	#failures = 0;
 	#timer = 0;
-	#run = new AbortController();
+	/** @type {AbortController | null} of the run under way */
+	#run = null;
 	#task;
 	#changed;
 	#longest;
@@ -25,16 +26,17 @@ export class Poller {
 		this.#changed = changed;
 	}
 
-	stop() {
-		clearTimeout(this.#timer);
-		this.#run.abort();
+	/** Starts a run, unless one is under way. */
+	wake() {
+		if (!this.#run) this.restart();
 	}
 
 	/** Drops the run under way, and starts another. */
 	async restart() {
-		this.stop();
-		if (document.hidden) return;
-		this.#run = new AbortController();
+		clearTimeout(this.#timer);
+		this.#run?.abort();
+		this.#run = document.hidden ? null : new AbortController();
+		if (!this.#run) return;
 		const { signal } = this.#run;
 		const began = performance.now();
 		let rest;
@@ -54,6 +56,7 @@ export class Poller {
 			rest = Math.max(rest, Math.min(Math.min(2 ** this.#failures, 10) * took, this.#longest));
 		}
 		if (signal.aborted) return;
+		this.#run = null;
 		if (rest < Number.POSITIVE_INFINITY) this.#timer = setTimeout(() => this.restart(), rest);
 		this.#changed();
 	}

@@ -31,7 +31,10 @@ export function renderRanking(page) {
 	if (!shown) {
 		update("ranking-title", "Who ran");
 		update("ranking-tabs");
-		update("ranking", absence(page) ?? h("p.empty", {}, "Who ran is not on record for this period."));
+		update(
+			"ranking",
+			absence(page, page.hasCauses() ? why : null) ?? h("p.empty", {}, "Who ran is not on record for this period."),
+		);
 		return;
 	}
 	const whole = total(shown.parts);
@@ -42,7 +45,7 @@ export function renderRanking(page) {
 		current: key === shown.key,
 	}));
 	update("ranking-title", shown.title, " ", h("span.muted", {}, seconds(whole, whole)));
-	update("ranking-tabs", tabs("Rankings", choices));
+	update("ranking-tabs", choices.length > 1 && tabs("Rankings", choices));
 	update(
 		"ranking",
 		shareList(shown.parts, view),

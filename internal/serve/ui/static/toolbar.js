@@ -2,13 +2,16 @@
 
 import { address, during } from "./api.js";
 import { byId, h, tabs, update } from "./dom.js";
-import { editable, length, printable, sentence, span, zone } from "./format.js";
-import { DAY, fixed, HOUR, lengthOf, MINUTE, resolve } from "./period.js";
+import { editable, length, printable, sentence, span, zones } from "./format.js";
+import { DAY, fixed, HOUR, MINUTE, resolve } from "./period.js";
 import { ANYONE, link } from "./view.js";
 
 /** @import {Page} from "./page.js" */
 
 const PRESETS = { "5m": 5 * MINUTE, "1h": HOUR, "6h": 6 * HOUR, "1d": DAY, "7d": 7 * DAY };
+
+/** The range that the fields were last given. */
+let shown = "";
 
 const field = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 
@@ -16,7 +19,7 @@ const field = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 export function listenToForms(page) {
 	const [from, to, match] = [field("from"), field("to"), field("match")];
 	const form = byId("period", HTMLFormElement);
-	form.addEventListener("input", () => from.setCustomValidity(""));
+	for (const type of ["input", "reset"]) form.addEventListener(type, () => from.setCustomValidity(""));
 	form.addEventListener("submit", (event) => {
 		event.preventDefault();
 		const range = { from: from.value.trim(), to: to.value.trim() };
@@ -48,9 +51,11 @@ export function renderToolbar(page) {
 	const [period, range] = [page.period(), page.range()];
 	document.title = printable(`${host.name} · cpstatd`);
 	update("host", host.name);
-	update("chart-title", span(period), " ", h("span.muted", {}, zone(period.to)));
+	update("chart-title", span(period), " ", h("span.muted", {}, zones(period)));
 
-	// A field shows its default until someone types in it.
+	// A field shows its default until someone types in it, and again once the period is another.
+	if (shown !== page.rangeKey()) byId("period", HTMLFormElement).reset();
+	shown = page.rangeKey();
 	for (const end of /** @type {const} */ (["from", "to"])) {
 		const text = range[end].startsWith("now") ? range[end] : editable(period[end]);
 		if (field(end).defaultValue !== text) field(end).defaultValue = text;
@@ -70,16 +75,15 @@ export function renderToolbar(page) {
 	const nameless = all?.withheld || page.troubles().causes?.status === 403;
 	const button = byId("export", HTMLAnchorElement);
 	button.title = `Download this period for cpstatd --file, ${nameless ? "without" : "with"} the names of processes`;
-	if (all?.recorded_seconds === 0) button.removeAttribute("href");
+	if (page.hasCauses() && all?.recorded_seconds === 0) button.removeAttribute("href");
 	else button.href = address("export", { ...during(period), only: nameless ? "cpus" : "" });
 }
 
 /** @param {Page} page */
 function liveButton(page) {
-	if (page.host.isExport) return h("span.badge", {}, "Recording");
+	if (page.host.isExport) return h("span.badge", {}, "From a file");
 	if (!page.isLive()) {
-		const range = page.host.latest(Math.max(lengthOf(page.period()), 5 * MINUTE));
-		return h("a.button.live", { href: link(page.view, { ...range, episode: "" }), title: "Follow the present" }, "Go live");
+		return h("a.button.live", { href: link(page.view, page.present()), title: "Follow the present" }, "Go live");
 	}
 	const lost = page.troubles().levels !== null;
 	const attributes = { href: link(page.view, fixed(page.period())), title: "Pause", "aria-current": !lost && "true" };

@@ -19,6 +19,8 @@ class Tab {
 	bursts = [];
 	/** How long a proxy takes to fail each route that it does. */
 	fails = {};
+	/** How long the daemon takes to answer each route that is slow. */
+	takes = {};
 	asked = [];
 	reloads = 0;
 	#now = START;
@@ -40,7 +42,7 @@ class Tab {
 		Object.assign(globalThis, {
 			location: { origin: "http://localhost", pathname: "/ui/", search, reload: () => this.reloads++ },
 			document: { hidden: false, addEventListener: (_, listener) => (this.#shown = listener) },
-			history: { pushState() {} },
+			history: { pushState() {}, replaceState() {} },
 			addEventListener() {},
 		});
 		this.page = new Page(() => {});
@@ -57,6 +59,7 @@ class Tab {
 			await new Promise((done) => setTimeout(done, this.fails[route]));
 			return { ok: false, status: 504, json: async () => null };
 		}
+		if (route in this.takes) await new Promise((done) => setTimeout(done, this.takes[route]));
 		const { host, lost, end } = this;
 		const latest = this.bursts.filter((time) => from <= time && time < to).map((time) => ({ start: iso(time) }));
 		const body = {
@@ -126,6 +129,48 @@ test("two weeks are not asked for again before they are due", async (t) => {
 	assert.equal(tab.costly(), 2, "once for all, and once for the name");
 	await tab.pass(MINUTE);
 	assert.equal(tab.costly(), 4);
+});
+
+test("a slow request outlasts a look at another tab, and a choice that does not bear on it", async (t) => {
+	const tab = Object.assign(new Tab(t, "?from=now-14d"), { takes: { why: 10 * SECOND } });
+	await tab.pass(2 * SECOND);
+	tab.page.go({ show: "mean" });
+	await tab.pass(2 * SECOND);
+	await tab.hide(2 * SECOND);
+	await tab.pass(5 * SECOND);
+	assert.equal(tab.costly(), 1);
+	assert.equal(tab.page.isLoading(), false);
+});
+
+test("a choice in the middle of a gesture loads the gesture's period", async (t) => {
+	const tab = new Tab(t, FIXED);
+	await tab.pass(SECOND);
+	tab.page.move({ from: START - 4 * HOUR, to: START - 3 * HOUR });
+	tab.page.go({ show: "mean" });
+	await tab.pass(SECOND);
+	assert.equal(tab.page.isLoading(), false);
+});
+
+test("after a failure, a period keeps its own episodes and is not given another's", async (t) => {
+	const tab = Object.assign(new Tab(t, ""), { bursts: [START - MINUTE] });
+	await tab.pass(SECOND);
+	tab.fails = { why: 0 };
+	await tab.pass(MINUTE);
+	assert.equal(tab.page.causes.listed().length, 1);
+	tab.page.go({ from: "now-2h", to: "now-1h" });
+	await tab.pass(SECOND);
+	assert.deepEqual(tab.page.causes.listed(), []);
+});
+
+test("episodes that are behind the chart have their time", async (t) => {
+	const tab = new Tab(t, "?from=now-1d");
+	await tab.pass(5 * MINUTE);
+	assert.equal(tab.page.causes.asOf(), START);
+	for (const to of ["now", String(START)]) {
+		tab.page.go({ from: String(START - MINUTE), to });
+		await tab.pass(MINUTE);
+		assert.equal(tab.page.causes.asOf(), 0, to);
+	}
 });
 
 test("a request that fails slowly is seldom repeated, unless the daemon was lost", async (t) => {

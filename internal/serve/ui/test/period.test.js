@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { editable, length, sentence } from "../static/format.js";
+import { editable, length, sentence, zones } from "../static/format.js";
 import { Host } from "../static/host.js";
 import { DAY, HOUR, last, lengthOf, MINUTE, parseTime, resolve, SECOND, zoom } from "../static/period.js";
 import { ticks } from "../static/ticks.js";
@@ -27,6 +27,7 @@ test("times are read as Grafana writes them", () => {
 		["20260331T031207", "2026-03-31T03:12:07+02:00"],
 		["2026-03-31", "2026-03-31T00:00+02:00"],
 		["3:12", "2026-03-31T03:12+02:00"],
+		["03:12:07.4", "2026-03-31T03:12:07.400+02:00"],
 		["23:12", "2026-03-30T23:12+02:00"],
 	]) {
 		assert.equal(parseTime(text, now, isEnd), Date.parse(want), text);
@@ -85,6 +86,11 @@ test("ticks keep to local hours when the clocks change", () => {
 	const from = Date.parse("2026-03-28T11:00+01:00");
 	const labels = ticks({ from, to: from + 36 * HOUR }, 4).map((tick) => tick.label);
 	assert.deepEqual(labels, ["12:00", "Mar 29", "12:00", "Mar 30"]);
+});
+
+test("a period names both its zones when the clocks change", () => {
+	assert.equal(zones({ from: now - HOUR, to: now }), "GMT+2");
+	assert.equal(zones({ from: now - 3 * DAY, to: now }), "GMT+1 to GMT+2");
 });
 
 test("lengths carry when they round", () => {
