@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
-	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
@@ -23,8 +22,6 @@ type Probe struct {
 	mappings [][]byte
 	rings    []ring
 	reader   reader
-	started  time.Time
-	origin   time.Duration // CLOCK_MONOTONIC then
 }
 
 // ringSize returns the stints in each CPU's ring. A busy CPU makes a few hundred
@@ -70,16 +67,6 @@ func (p *Probe) attach(types *btf.Cache) error {
 	}
 	p.reader.names.lookUp = func(key uint64, path *schedPath) error { return p.objects.Paths.Lookup(key, path) }
 
-	// To lose the CPU between the two readings would shift every episode, so take the best of several.
-	p.started = time.Now()
-	for range 4 {
-		var ts unix.Timespec
-		if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts); err != nil {
-			return err
-		}
-		p.origin = max(p.origin, time.Duration(ts.Nano())-time.Since(p.started))
-	}
-
 	for _, program := range []*ebpf.Program{p.objects.OnMigrate, p.objects.OnRename, p.objects.OnExec, p.objects.OnSwitch} {
 		l, err := link.AttachTracing(link.TracingOptions{Program: program})
 		if err != nil {
@@ -109,9 +96,6 @@ func (p *Probe) load(types *btf.Cache, cpus, size int) error {
 	_ = unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Cur: unix.RLIM_INFINITY, Max: unix.RLIM_INFINITY})
 	return spec.LoadAndAssign(&p.objects, &ebpf.CollectionOptions{Cache: types})
 }
-
-// Now returns the time by the clock of runs and waits, without a system call.
-func (p *Probe) Now() time.Duration { return p.origin + time.Since(p.started) }
 
 // Drain passes each CPU's batch to take, which must not keep it.
 func (p *Probe) Drain(take func(*Batch)) {

@@ -5,11 +5,20 @@ package probe
 import (
 	"fmt"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 )
+
+// Now returns the time by the clock of runs and waits. The Go scheduler is not told of
+// the call, since it might wake a thread, which would take the CPU before the reading.
+func (*Probe) Now() time.Duration {
+	var ts unix.Timespec
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, unix.CLOCK_MONOTONIC, uintptr(unsafe.Pointer(&ts)), 0) // every kernel has it
+	return time.Duration(ts.Nano())
+}
 
 // share maps an array of the program's for reading, until p is closed.
 func share[T schedSlot | schedStint](p *Probe, m *ebpf.Map) ([]T, error) {

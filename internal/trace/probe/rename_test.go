@@ -100,9 +100,8 @@ func TestARenameIsSeenWithoutASwitch(t *testing.T) {
 	}
 }
 
-func TestTimeBeforeARenameKeepsItsName(t *testing.T) {
-	const long = 40 * time.Millisecond
-	w := attach(t)
+// workAndRename has the process work for so long as "before", and then become "after".
+func (w *watch) workAndRename(long time.Duration) {
 	used := func() time.Duration {
 		var ts unix.Timespec
 		_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &ts) // every kernel has it
@@ -118,8 +117,29 @@ func TestTimeBeforeARenameKeepsItsName(t *testing.T) {
 		err = errors.Join(err, prctlName("after"))
 		nap() // and to leave
 	})
-	testkit.Must(t, err)
+	testkit.Must(w.t, err)
 	w.drain()
+}
+
+// The monotonic clock is then ahead of the run queue's, which ends the stint before.
+func TestARenameLeavesNoGap(t *testing.T) {
+	w := attach(t)
+	for range 100 { // only a slice that is not cut short shows it
+		w.workAndRename(8 * time.Millisecond)
+		stints := w.stints[os.Getpid()]
+		for _, s := range stints {
+			if s.Name == "after" && slices.ContainsFunc(stints, func(b Stint) bool { return b.Name == "before" && b.Busy > 0 && b.End == s.Start && !b.Assumed }) {
+				return
+			}
+		}
+	}
+	t.Error("no stint under the new name began where one under the old name ended")
+}
+
+func TestTimeBeforeARenameKeepsItsName(t *testing.T) {
+	const long = 40 * time.Millisecond
+	w := attach(t)
+	w.workAndRename(long)
 	if times := w.byName(os.Getpid()); times["before"] < long*3/4 {
 		t.Errorf("got %v", times)
 	}

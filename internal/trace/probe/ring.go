@@ -23,7 +23,7 @@ type ring struct {
 	missed uint32
 
 	// A task that stays on its CPU causes no switch, so its open slice is told in
-	// advance: for so long, up to that time, of that stint.
+	// advance: for so long, up to that time, of that process.
 	advance, advanceEnd time.Duration
 	advanced            uint32
 }
@@ -115,9 +115,8 @@ func (d *reader) addNews(r *ring, position uint32, stints []schedStint) {
 		}
 		if *s != *before {
 			news := d.news(s, before)
-			if position == r.advanced && r.advance > 0 && news.Busy > 0 {
-				news.settle(r.advance, r.advanceEnd)
-				r.advance = 0
+			if s.Pid == r.advanced && news.Start < r.advanceEnd && news.Busy > 0 {
+				r.advance = news.settle(r.advance, r.advanceEnd)
 			}
 			d.batch.Stints = append(d.batch.Stints, news)
 		}
@@ -151,17 +150,20 @@ func (d *reader) news(s, before *schedStint) Stint {
 
 func gain(now, before uint64) time.Duration { return max(time.Duration(now-before), 0) }
 
-// settle takes out of a run the part that was told in advance.
-func (r *Run) settle(advance, until time.Duration) {
-	left := max(r.Busy-advance, 0)
+// settle takes out of a run what was told in advance, and returns the rest of that. A
+// rename ends a stint at the last timer tick, so the next may begin with time that is told.
+func (r *Run) settle(advance, until time.Duration) time.Duration {
+	told := min(advance, r.Busy)
+	left := r.Busy - told
 	part := float64(left) / float64(r.Busy)
 	r.Time, r.ThreadTime = time.Duration(part*float64(r.Time)), time.Duration(part*float64(r.ThreadTime))
 	r.Start, r.Busy = min(max(r.Start, until), r.End), left
+	return advance - told
 }
 
 func (d *reader) addOpenSlice(r *ring, state *schedState, s *schedStint, since, now time.Duration) {
-	if r.advanced != state.Current {
-		r.advance = 0 // that stint was lost
+	if r.advanced != s.Pid || since >= r.advanceEnd {
+		r.advance = 0 // that slice was lost
 	}
 	start := since + r.advance
 	if now <= start {
@@ -172,5 +174,5 @@ func (d *reader) addOpenSlice(r *ring, state *schedState, s *schedStint, since, 
 		run.ThreadTime = run.Time
 	}
 	d.batch.Stints = append(d.batch.Stints, Stint{Run: run})
-	r.advance, r.advanceEnd, r.advanced = r.advance+run.Busy, now, state.Current
+	r.advance, r.advanceEnd, r.advanced = r.advance+run.Busy, now, s.Pid
 }

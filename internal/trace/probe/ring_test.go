@@ -63,6 +63,24 @@ func TestASliceThatStaysOpenIsToldOnce(t *testing.T) {
 	}
 }
 
+// It is renamed just after a reading, when the run queue's clock is 4 ms old.
+func TestARenameCountsNoTimeTwice(t *testing.T) {
+	for _, stays := range []bool{false, true} {
+		var d reader
+		r := newRing(0)
+		s := r.open(0, 7)
+		first, _ := total(d.read(0, r, 100*time.Millisecond))
+		s.Last, s.Busy, s.Ran = 96*ms, 96*ms, 96*ms
+		if s = r.open(96*ms, 7); !stays {
+			s.Last, s.Busy, s.Ran = 104*ms, 104*ms, 104*ms
+			r.state.Tid, r.state.Since = 0, 200*ms
+		}
+		busy, ran := total(d.read(0, r, 200*time.Millisecond))
+		testkit.Equal(t, "its time on the CPU", first+busy, 200*time.Millisecond)
+		testkit.Equal(t, "the time that it ran", first+ran, 200*time.Millisecond)
+	}
+}
+
 func TestAProcessThatLeftUnseenIsNotAssumedToRun(t *testing.T) {
 	var d reader
 	r := newRing(0)
