@@ -47,7 +47,7 @@ func (t *Table[T]) Probe(limit int) (b Births) {
 	pr.pids = pr.pids[:0]
 	found := func(pid int) bool {
 		t.spend(ClockCost)
-		_, ok := cpuClock(pid)
+		ok := isProcess(pid)
 		if ok {
 			t.add(pid)
 			pr.pids = append(pr.pids, pid)

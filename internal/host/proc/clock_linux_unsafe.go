@@ -24,11 +24,22 @@ func hasClocks(root string) bool {
 }
 
 // cpuClock returns the CPU time of a process, exited threads included. Any user
-// may read it. It fails for an id that is free or a further thread's. The call
-// cannot block, so the Go scheduler is not told of it.
+// may read it. The call cannot block, so the Go scheduler is not told of it.
 func cpuClock(pid int) (time.Duration, bool) {
-	const sched = 2 // CPUCLOCK_SCHED, as clock_getcpuclockid(3) gives
 	var ts unix.Timespec
-	_, _, errno := unix.RawSyscall(unix.SYS_CLOCK_GETTIME, uintptr(^pid<<3|sched), uintptr(unsafe.Pointer(&ts)), 0)
+	_, _, errno := unix.RawSyscall(unix.SYS_CLOCK_GETTIME, clockOf(pid), uintptr(unsafe.Pointer(&ts)), 0)
 	return time.Duration(ts.Nano()), errno == 0
+}
+
+// isProcess reports whether an id is a process's, and not free or a further thread's.
+// cpuClock cannot tell, since clock_gettime takes the calling thread's id for its
+// process's (pid_for_clock in kernel/time/posix-cpu-timers.c).
+func isProcess(pid int) bool {
+	_, _, errno := unix.RawSyscall(unix.SYS_CLOCK_GETRES, clockOf(pid), 0, 0)
+	return errno == 0
+}
+
+func clockOf(pid int) uintptr {
+	const sched = 2 // CPUCLOCK_SCHED, as clock_getcpuclockid(3) gives
+	return uintptr(^pid<<3 | sched)
 }
