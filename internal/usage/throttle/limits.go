@@ -115,7 +115,11 @@ func (l *limits) read(now time.Time, scan bool) (following bool) {
 func (l *limits) take(c *limited, now cgroup.Reading) {
 	before := c.last
 	c.last, c.moving = now, now.Periods != before.Periods
-	if before.At.IsZero() || now.ThrottledPeriods <= before.ThrottledPeriods || now.Throttled < before.Throttled {
+	// The period's timer counts a period, and each CPU adds its time as it is let go. A
+	// reading can fall between the two, so either may rise alone.
+	periods := now.ThrottledPeriods - before.ThrottledPeriods
+	if before.At.IsZero() || now.ThrottledPeriods < before.ThrottledPeriods || now.Throttled < before.Throttled ||
+		periods == 0 && now.Throttled == before.Throttled {
 		return
 	}
 	if c.follow.IsZero() && l.followed < maxFollowed {
@@ -131,7 +135,7 @@ func (l *limits) take(c *limited, now cgroup.Reading) {
 			c.limit = limit
 		}
 	}
-	next := c.spell.place(wall(before.At), wall(now.At), now.ThrottledPeriods-before.ThrottledPeriods, c.limit.Period)
+	next := c.spell.place(wall(before.At), wall(now.At), max(periods, 1), c.limit.Period)
 	next.throttled = time.Duration(min(now.Throttled-before.Throttled, 1<<50)) * time.Microsecond
 	if !c.spell.joins(next, c.limit.Period, l.crowded()) {
 		l.record(c)

@@ -145,6 +145,18 @@ func TestEpisodes(t *testing.T) {
 	})
 }
 
+func TestTimeThatComesAfterItsPeriodIsCounted(t *testing.T) {
+	onHost(t, func(h *host) {
+		h.limit(unit)
+		h.start()
+		h.ticks(9)
+		h.write(unit, "cpu.stat", "usage_usec 20000\nnr_periods 1\nnr_throttled 1\n")
+		h.ticks(1)
+		h.ticks(1, unit)
+		h.want("db.service 900ms+200ms 80ms")
+	})
+}
+
 func TestNewContainerIsCountedFromItsBirth(t *testing.T) {
 	onHost(t, func(h *host) {
 		id := strings.Repeat("c0", 32)

@@ -70,8 +70,8 @@ fi
 step "why has it as an episode, with its limit and its process"
 throttlings() { cpstatd why --path.runtime /tmp/cpstatd --since 10m --json 2>>why.log | jq -sr "map(select(.limit.unit == \"limited.service\")) | $1"; }
 kernel=$(throttled $unit)
-# Of about 45 periods, the first may pass before the new limit is found.
-eventually between $((kernel * 95 / 100)) $((kernel * 102 / 100)) millionths throttlings 'map(.limit.throttled_seconds) | add'
+# A new cgroup is counted from its birth, so not one of its 45 or so periods may be missing.
+eventually between $((kernel * 99 / 100)) $((kernel * 101 / 100)) millionths throttlings 'map(.limit.throttled_seconds) | add'
 check prints 'limit 0.2 bash' throttlings 'max_by(.seconds) | "\(.cause) \(.limit.cores) \(.ran[0].name)"'
 
 step "its counters carry on through a restart"
