@@ -14,7 +14,7 @@ only() { page "${2:-}" | awk -v want="$1" '$1 ~ want { printf "%s %.17g\n", $1, 
 
 # falls FILE... prints each counter that falls from one file to a later one.
 falls() {
-	awk '$1 ~ /_(total|bucket|count|sum)($|{)/ && $1 !~ /^(process_|cpstatd_(scrapes|consumer_retries|process_scan_skipped)_total)/ {
+	awk '$1 ~ /_(total|bucket|count|sum)($|{)/ {
 		if ($1 in last && $2 < last[$1] - 1e-9) print FILENAME ": " $1 " fell from " last[$1] " to " $2
 		last[$1] = $2
 	}' "$@"
@@ -91,4 +91,6 @@ scrape
 systemctl kill --signal KILL cpstatd
 eventually restarted cpstatd
 scrape
+# These count one daemon's own work, and start again with the next.
+sed -Ei '/^(process_|cpstatd_(scrapes|consumer_retries|process_scan_skipped)_total)/d' /tmp/pages/*
 check prints '' falls /tmp/pages/*

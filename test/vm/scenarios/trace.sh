@@ -91,7 +91,7 @@ sleep 2
 eventually prints 1 metric cpstatd_trace_up
 found 2
 # This kernel traces nothing on an offline CPU, so the last switch of the one that went was unseen.
-check between 0 1 metric 'cpstatd_trace_dropped_total{kind="switches"}'
+check prints 1 metric 'cpstatd_trace_dropped_total{kind="switches"}'
 
 step "after kill -9 in mid-burst the burst is whole, and the helper comes back"
 load bursts 2 1 8000 10 >burst &
