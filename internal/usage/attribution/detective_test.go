@@ -226,6 +226,44 @@ func TestChildrenThatNobodyWaitsForAreTheirCgroups(t *testing.T) {
 	h.want("500ms [0] @inetd.service+=360 inetd@inetd.service=50 unexplained=90")
 }
 
+// As under Podman's units, whose own cgroup has the monitor and holds the container's.
+func TestAUnitIsNotChargedForTheContainerInIt(t *testing.T) {
+	h := newHost(t, 3)
+	const unit = "/system.slice/web.service"
+	box := unit + "/libpod-payload-" + strings.Repeat("c0", 32)
+	monitor, web := h.spawn(10, 1, "conmon", unit), h.spawn(20, 1, "web", box)
+	h.windows(2)
+	h.windows(5, func() {
+		h.usage[unit] += 100
+		h.run(web, 0, 50)
+		h.unseen(box, 0, 50)
+		h.run(monitor, 1, 10)
+		h.unseen("", 2, 100)
+	})
+	h.windows(60)
+	var sum time.Duration
+	for _, c := range h.censuses {
+		for _, s := range c.Units {
+			sum += s.Time
+		}
+	}
+	testkit.Equal(t, "the unit's time, but for the first window's unseen part", sum, 500*ms)
+}
+
+func TestHiddenProcessesAreTheirContainers(t *testing.T) {
+	h := newHost(t, 1)
+	box := "/kubepods/pod0123456789abcdef/" + strings.Repeat("c0", 32)
+	testkit.Must(t, os.RemoveAll(h.root+"/proc/1"))
+	h.spawn(10, 1, "cpstatd", "")
+	h.unseen(box, 0, 0)
+	h.windows(60)
+	h.windows(5, func() { h.unseen(box, 0, 100) })
+	h.want("500ms [0] +=400 unexplained=100")
+	if ran := h.episodes[0].Ran; len(ran) > 0 {
+		testkit.Equal(t, "the container", ran[0].Container, "c0c0c0c0c0c0")
+	}
+}
+
 func TestHiddenProcessesAreTheirUnits(t *testing.T) {
 	h := newHost(t, 2)
 	const unit = "/system.slice/secret.service"

@@ -1,6 +1,8 @@
 package attribution
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"time"
 	"unique"
@@ -50,16 +52,19 @@ func (p *places) of(m cgroup.Membership) (workload, limits string) {
 
 // watch has a cgroup read for the next few seconds.
 func (p *places) watch(path string, now instant) {
-	// The counters of these hold other units', which would then be counted twice.
-	if path == "" || strings.HasSuffix(path, ".slice") || strings.Contains(path[strings.LastIndexByte(path, '/'):], "/user@") {
-		return
-	}
-	if p.watched[path] == nil && len(p.watched) < maxWatched {
+	if p.watched[path] == nil && len(p.watched) < maxWatched && isLeaf(path) {
 		p.watched[path] = &watched{who: &who{family: unique.Make(family{cgroup: path, children: true})}, at: never}
 	}
 	if w := p.watched[path]; w != nil {
 		w.wanted = now
 	}
+}
+
+// isLeaf reports whether a cgroup is a unit's or a container's, and not a slice, a pod or
+// a user's manager, which only hold those.
+func isLeaf(path string) bool {
+	w := workload.Parse(path)
+	return w.Cgroup == path && (w.Container.ID != "" || w.Unit != "" && !strings.HasSuffix(w.Unit, ".slice") && !strings.HasPrefix(w.Unit, "user@"))
 }
 
 // watchAll is watch for every unit and container, where processes cannot say which.
@@ -70,11 +75,8 @@ func (p *places) watchAll(now instant, b *budget) {
 	p.walked = now
 	_ = p.index.Walk(func(path string, _ bool) bool { // what cannot be listed stays unexplained
 		b.spend(proc.FileCost)
-		if workload.Parse(path).Cgroup == path {
-			p.watch(path, now)
-		}
-		w := p.watched[path]
-		return w == nil && b.left > 0
+		p.watch(path, now)
+		return p.watched[path] == nil && b.left > 0
 	})
 }
 
@@ -84,8 +86,16 @@ func (p *places) count(f *findings) {
 		return
 	}
 	for r := range f.all {
-		if w := p.watched[r.who.family.Value().cgroup]; w != nil && w.who != r.who {
-			w.counted += r.time
+		p.credit(r.who.family.Value().cgroup, r.time)
+	}
+}
+
+// credit counts time for a cgroup and those above it: a unit or a container may hold
+// containers, whose time is in its counters too.
+func (p *places) credit(path string, d time.Duration) {
+	for end := len(path); end > 0; end = strings.LastIndexByte(path[:end], '/') {
+		if w := p.watched[path[:end]]; w != nil {
+			w.counted += d
 		}
 	}
 }
@@ -93,7 +103,8 @@ func (p *places) count(f *findings) {
 // claim reads the watched cgroups, and adds to f the time that they have used
 // beyond what was counted.
 func (p *places) claim(f *findings, last, now instant, b *budget) {
-	for path, w := range p.watched {
+	for _, path := range slices.Backward(slices.Sorted(maps.Keys(p.watched))) { // the inner ones first
+		w := p.watched[path]
 		if now-w.wanted > 2*censusEvery {
 			delete(p.watched, path)
 			continue
@@ -112,11 +123,12 @@ func (p *places) claim(f *findings, last, now instant, b *budget) {
 			continue
 		}
 		r := run{w.who, "", time.Duration(stat.Run-before.stat.Run)*time.Microsecond - before.counted, nowhere, nowhere}
-		switch {
-		case r.time < 2*lag: // the two are not read at one moment
-		case before.at == last:
+		if r.time < 2*lag { // the two are not read at one moment
+			continue
+		}
+		if p.credit(path[:strings.LastIndexByte(path, '/')], r.time); before.at == last {
 			f.runs = append(f.runs, r)
-		default:
+		} else {
 			f.older = append(f.older, r)
 		}
 	}

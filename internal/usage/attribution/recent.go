@@ -2,10 +2,10 @@ package attribution
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/cpstatd/cpstatd/internal/history"
+	"github.com/cpstatd/cpstatd/internal/host/cgroup"
 )
 
 const (
@@ -40,7 +40,7 @@ func (r *recall) add(from, to time.Time, f *findings) {
 
 // Ran returns the processes that ran from one time to another, under the limit of a
 // cgroup, the largest first. It knows the last 20 s, to about a quarter of a second.
-func (t *Tracker) Ran(cgroup string, from, to time.Time) []history.Share {
+func (t *Tracker) Ran(limited string, from, to time.Time) []history.Share {
 	ran := tally{}
 	t.mu.Lock()
 	for _, s := range t.recall {
@@ -49,7 +49,7 @@ func (t *Tracker) Ran(cgroup string, from, to time.Time) []history.Share {
 			continue
 		}
 		for who, sum := range s.ran {
-			if below, ok := strings.CutPrefix(who.limits, cgroup); ok && (below == "" || below[0] == '/') {
+			if cgroup.Within(who.limits, limited) {
 				ran.add(run{who: who, thread: sum.thread(), time: scale(sum.time, part)})
 			}
 		}
