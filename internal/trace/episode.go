@@ -21,6 +21,7 @@ type episode struct {
 	history.Period
 	kind history.Kind
 	ends map[int]time.Time // of its last span on each CPU
+	busy map[int]time.Time // by PID: the end of the last span in which it ran much
 	lead report.Process    // who ran most
 
 	ran, waited       report.Tally
@@ -28,6 +29,7 @@ type episode struct {
 	steal, interrupts time.Duration
 
 	follows *piece // the part of it that has been recorded
+	goesOn  bool   // it is being cut off, and has not ended
 	owed    bool   // a sampled episode was left out for its sake
 }
 
@@ -36,6 +38,10 @@ type piece struct {
 	lead  report.Process
 	cause history.Cause
 	ends  map[int]time.Time
+}
+
+func newEpisode(kind history.Kind, start time.Time) *episode {
+	return &episode{Period: history.Period{Since: start, Until: start}, kind: kind, ends: map[int]time.Time{}, busy: map[int]time.Time{}}
 }
 
 func kindOf(s *report.Span) history.Kind {
@@ -60,6 +66,16 @@ func (e *episode) reaches(s *report.Span) bool {
 	return ok && s.Start.Sub(end).Abs() <= seam
 }
 
+// outlasts reports whether a process that was busy in the episode has stopped.
+func (e *episode) outlasts() bool {
+	for _, end := range e.busy {
+		if e.Until.Sub(end) > report.Period/2 {
+			return true
+		}
+	}
+	return false
+}
+
 // add takes in a span, of which steal and interrupts went to no process.
 func (e *episode) add(s *report.Span, steal, interrupts time.Duration) {
 	if e.follows == nil && s.Start.Before(e.Since) {
@@ -75,7 +91,9 @@ func (e *episode) add(s *report.Span, steal, interrupts time.Duration) {
 	}
 	for _, share := range s.Ran {
 		share.Time, share.ThreadTime = scale(share.Time, part), scale(share.ThreadTime, part)
-		e.ran.Add(share)
+		if e.ran.Add(share); share.Time >= report.Period/5 {
+			e.busy[share.PID] = s.End()
+		}
 	}
 	e.ran.Others += scale(s.Others, part)
 	for _, share := range s.Waited {

@@ -50,7 +50,8 @@ func remnants(sampled *history.Episode, exact []extent, slack time.Duration) (le
 	}
 	lacking := 1.0 // the part of its CPU time that nothing recorded has
 	for _, x := range exact {
-		lacking -= float64(x.Clip(whole.Period).Length()) / float64(x.Length()) * float64(x.time) / float64(max(whole.time, 1))
+		// When it had its time is not known, so count all that can have been then.
+		lacking -= float64(min(x.time, x.Clip(whole.Period).Length()*time.Duration(len(x.cpus)))) / float64(max(whole.time, 1))
 	}
 	add := func(p history.Period, length time.Duration, cpus []int) {
 		part := float64(length) / float64(whole.Length()) * float64(len(cpus)) / float64(len(whole.cpus))

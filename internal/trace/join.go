@@ -28,7 +28,7 @@ type joiner struct{ open []*episode }
 func (j *joiner) add(s *report.Span, steal, interrupts time.Duration) {
 	e := j.choose(s)
 	if e == nil {
-		e = &episode{Period: history.Period{Since: s.Start, Until: s.Start}, kind: kindOf(s), ends: make(map[int]time.Time)}
+		e = newEpisode(kindOf(s), s.Start)
 		j.open = append(j.open, e)
 	}
 	e.add(s, steal, interrupts)
@@ -47,7 +47,7 @@ func (j *joiner) choose(s *report.Span) *episode {
 			continue
 		}
 		same := e.lead.Same(lead.Process)
-		takenOver := !same && e.Length() >= settled && s.Length >= report.Period*3/4 && lead.Time > s.Length*2/3
+		takenOver := !same && (e.Length() >= settled || e.follows != nil) && s.Length >= report.Period*3/4 && lead.Time > s.Length*2/3
 		if e.reaches(s) && !takenOver {
 			return e
 		}
@@ -63,8 +63,9 @@ func (j *joiner) choose(s *report.Span) *episode {
 }
 
 // ripe removes and returns the episodes that no span after a report of that time can
-// add to, and the pieces that are long enough.
-func (j *joiner) ripe(now time.Time) (done []*episode) {
+// add to, and the pieces that are long enough. With eager, so is one that has a process's
+// burst in it, which would otherwise be untold for as long as the CPU stays busy.
+func (j *joiner) ripe(now time.Time, eager bool) (done []*episode) {
 	j.open = slices.DeleteFunc(j.open, func(e *episode) bool {
 		// A stretch is not reported before it is long enough, nor a wait before it ends.
 		linger := report.Shortest + seam
@@ -74,20 +75,20 @@ func (j *joiner) ripe(now time.Time) (done []*episode) {
 		// An end that is well ahead means that the clock has been set back.
 		quiet := now.Sub(e.Until)
 		over := quiet > linger || quiet < -time.Second
-		if over || e.Length() >= cutAt {
+		e.goesOn = !over && (e.Length() >= cutAt || eager && e.Length() >= settled && e.outlasts())
+		if over || e.goesOn {
 			done = append(done, e)
 		}
-		return over || e.Length() >= cutAt
+		return over || e.goesOn
 	})
 	return done
 }
 
 // carryOn opens the next piece of an episode that was cut, and recorded with that cause.
 func (j *joiner) carryOn(e *episode, cause history.Cause) {
-	j.open = append(j.open, &episode{
-		Period: history.Period{Since: e.Until, Until: e.Until}, kind: e.kind, ends: make(map[int]time.Time),
-		lead: e.lead, follows: &piece{e.lead, cause, e.ends},
-	})
+	next := newEpisode(e.kind, e.Until)
+	next.lead, next.follows = e.lead, &piece{e.lead, cause, e.ends}
+	j.open = append(j.open, next)
 }
 
 // all removes and returns every episode.

@@ -120,7 +120,7 @@ func (m *merger) trace(r *report.Report, lost func(*report.Span) (steal, interru
 		return true
 	})
 	m.allowance.advance(r.Time)
-	m.record(m.joiner.ripe(r.Time))
+	m.record(m.joiner.ripe(r.Time, m.allowance.spent < reserve/10))
 }
 
 // wasSampled reports whether a span comes too late, as when the helper was held up, or
@@ -159,7 +159,7 @@ func (m *merger) record(done []*episode) {
 		if e.kind == history.Saturation {
 			m.exact = remember(m.exact, extentOf(&r))
 		}
-		if e.Length() >= cutAt && !m.traced.IsZero() {
+		if e.goesOn {
 			m.joiner.carryOn(e, r.Cause)
 		}
 	}

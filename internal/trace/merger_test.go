@@ -126,10 +126,31 @@ func TestJoining(t *testing.T) {
 
 		"0-9500 [0] a=9500; 9500-9503 [0] a=3 continues":     {{"a", 0, 0, 9503}},
 		"0-9500 [0] a=9500; 9500-12000 [0] a=2500 continues": {{"a", 0, 0, 12_000}},
+
+		"0-9500 [0] a=9500; 9500-9750 [0] a=250 continues; 9750-12000 [0] b=2250": {{"a", 0, 0, 9750}, {"b", 0, 9750, 12_000}},
 	} {
 		r := newRig()
 		r.follow(0, 13_000, bursts...)
 		testkit.Equal(t, "the record", r.got.String(), want)
+	}
+}
+
+func TestABurstWithinALongEpisodeIsToldSoon(t *testing.T) {
+	for spent, want := range map[float64]string{0: "0-2750 [0] a=2500 b=250", reserve / 2: ""} {
+		r := newRig()
+		r.allowance = allowance{spent: spent, at: at(0)}
+		for now := 250; now <= 5000; now += 250 {
+			s := burst{name: "a"}.span(now-250, now)
+			if now == 2250 || now == 2500 {
+				s.Ran = append(s.Ran, burst{name: "b"}.span(0, 125).Ran...)
+				s.Ran[0].Time = 125 * ms
+			}
+			r.trace(&report.Report{Time: at(now), Spans: []report.Span{s}}, r.ledger.lost)
+		}
+		testkit.Equal(t, "the record while it lasts", r.got.String(), want)
+		if r.lose(); want != "" {
+			testkit.Equal(t, "the record", r.got.String(), want+"; 2750-5000 [0] a=2250 continues")
+		}
 	}
 }
 
@@ -197,6 +218,12 @@ func TestHandOver(t *testing.T) {
 			both.CPUs, both.Ran[0].Time = []int{0, 1}, 8000*ms
 			r.sample(both)
 		}, "1000-5000 [0 1] a=4040; 1000-5000 [0 1] a=3960 sampled"},
+		"a sampled piece has the busiest part": {func(r *rig) {
+			r.follow(0, 6000, long, burst{"a", 1, 4000, 5000})
+			both := burst{"a", 0, 4000, 5000}.sampled()
+			both.CPUs, both.Ran[0].Time = []int{0, 1}, 2000*ms
+			r.sample(both)
+		}, "1000-5000 [0 1] a=5000"},
 		"the culprit moves": {func(r *rig) {
 			r.follow(0, 6000, burst{"a", 0, 1000, 3000}, burst{"a", 1, 3000, 5000})
 			both := long.sampled()

@@ -80,7 +80,6 @@ func (c *chronicle) choose(w *window, s *seat) *episode {
 			return e
 		}
 	}
-	c.openings = max(c.openings, w.end-maxOpenings*openingEvery)
 	switch {
 	case len(c.open) < maxOpen && c.openings+openingEvery <= w.end && (current == nil || lead != noFamily):
 		c.openings += openingEvery

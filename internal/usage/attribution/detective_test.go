@@ -139,6 +139,48 @@ func TestAChangeOfCulpritSplits(t *testing.T) {
 	}
 }
 
+func TestABurstWithinALongEpisodeIsToldSoon(t *testing.T) {
+	for name, tt := range map[string]struct {
+		cpu, each int
+		want      []string
+	}{
+		"other": {0, 50, []string{"3s [0] hog=2700 other=300", "2s [0] hog=2000"}},
+		"hog":   {1, 100, []string{"3s [0 1] hog=3000 hog=600", "2s [0] hog=2000"}},
+	} {
+		h := newHost(t, 2)
+		hog, brief := h.spawn(10, 1, "hog", ""), h.spawn(20, 1, name, "")
+		h.windows(2)
+		h.windows(20, func() { h.run(hog, 0, 100) })
+		h.windows(6, func() { h.run(brief, tt.cpu, tt.each); h.run(hog, 0, 100-int(10*h.spent[0].Busy())) })
+		h.sleep(brief)
+		h.windows(24, func() { h.run(hog, 0, 100) })
+		if h.want(tt.want...); !h.episodes[len(h.episodes)-1].Continues {
+			t.Error("the rest does not continue the first piece")
+		}
+	}
+}
+
+func TestEarlyPiecesAreBounded(t *testing.T) {
+	const cpus, seconds = 6, 12
+	h := newHost(t, cpus)
+	var hogs, jobs []*task
+	for cpu := range cpus {
+		hogs, jobs = append(hogs, h.spawn(10+cpu, 1, fmt.Sprint("hog", cpu), "")), append(jobs, h.spawn(20+cpu, 1, "job", ""))
+	}
+	h.windows(1)
+	h.windows(10*seconds, func() {
+		for cpu := range cpus {
+			if h.ticks%10 < 3 {
+				h.run(jobs[cpu], cpu, 50)
+			}
+			h.run(hogs[cpu], cpu, 100-int(10*h.spent[cpu].Busy()))
+		}
+	})
+	if n, most := len(h.episodes), maxOpenings/2+2*seconds; n < seconds || n > most {
+		t.Errorf("%d pieces, of at most %d", n, most)
+	}
+}
+
 func TestStealAndInterrupts(t *testing.T) {
 	for mode, want := range map[cpstat.Mode]struct {
 		text  string

@@ -20,6 +20,8 @@ type episode struct {
 
 	ran, waited             tally
 	busy, steal, interrupts time.Duration
+	active                  map[*who]instant // the end of the last window in which each ran much
+	puzzled                 instant          // and of the last in which much had no owner
 
 	families map[unique.Handle[family]]time.Duration
 	first    unique.Handle[family] // the one with most time
@@ -50,6 +52,12 @@ func (e *episode) credit(f unique.Handle[family], d time.Duration) {
 	}
 }
 
+func (e *episode) add(r run, w *window) {
+	if e.ran.add(r); r.time > w.length()/5 {
+		e.active[r.who] = w.end
+	}
+}
+
 // A chronicle gathers windows into episodes. It does no I/O.
 type chronicle struct {
 	write func(*history.Episode)
@@ -66,6 +74,7 @@ func (c *chronicle) add(w *window, p *placing) {
 	for len(c.on) < len(w.cpus) {
 		c.on = append(c.on, nil)
 	}
+	c.openings = max(c.openings, w.end-maxOpenings*openingEvery)
 	var poolLead run
 	for _, r := range p.pool {
 		if r.time > poolLead.time {
@@ -83,22 +92,24 @@ func (c *chronicle) add(w *window, p *placing) {
 		s := seat{cpuTime: t, cpu: cpu, runs: p.seats[cpu], pooled: poolLead}
 		s.pooled.time = scale(poolLead.time, fraction(p.spare[cpu], p.total))
 		e := c.choose(w, &s)
-		if e.end < w.end && w.end-e.start > history.MaxPiece {
+		if e.end < w.end && (w.end-e.start > history.MaxPiece || c.hasten(e, w)) {
 			c.cut(e, w)
 		}
 		c.on[cpu], e.end, e.to = e, w.end, w.to
-		e.cpus.add(cpu)
+		if e.cpus.add(cpu); p.ownerless(w, cpu) {
+			e.puzzled = w.end
+		}
 		e.busy, e.steal, e.interrupts, e.spare = e.busy+t.busy(), e.steal+t.steal, e.interrupts+t.interrupts, e.spare+p.spare[cpu]
 		s.each(e.credit)
 		for _, r := range s.runs {
-			e.ran.add(r)
+			e.add(r, w)
 		}
 	}
 	for _, e := range c.open {
 		if part := fraction(e.spare, p.total); part > 0 {
 			for _, r := range p.pool {
 				r.time = scale(r.time, part)
-				e.ran.add(r)
+				e.add(r, w)
 			}
 		}
 		e.spare = 0
@@ -129,8 +140,25 @@ func (c *chronicle) begin(w *window) *episode {
 func newEpisode(start instant, from time.Time) *episode {
 	return &episode{
 		start: start, end: start, from: from, to: from,
-		ran: tally{}, waited: tally{}, families: map[unique.Handle[family]]time.Duration{},
+		ran: tally{}, waited: tally{}, active: map[*who]instant{}, families: map[unique.Handle[family]]time.Duration{},
 	}
+}
+
+// hasten reports whether to cut an episode early, because a process has had a burst in it
+// that would be untold for as long as the CPU stays busy. That spends an opening, if
+// half are left for new episodes.
+func (c *chronicle) hasten(e *episode, w *window) bool {
+	// While time has no owner, one may only seem to have stopped, as on a tickless CPU.
+	if w.start-e.start < time.Second || w.start-e.puzzled < linger/2 || w.end-c.openings < maxOpenings/2*openingEvery {
+		return false
+	}
+	for who, last := range e.active {
+		if w.start-last >= linger-lag && e.ran[who].time >= 100*time.Millisecond {
+			c.openings += openingEvery
+			return true
+		}
+	}
+	return false
 }
 
 // cut writes what a long episode has so far, and goes on with a new piece.

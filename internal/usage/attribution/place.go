@@ -133,11 +133,14 @@ func (p *placing) fillPool(w *window, runs []run) {
 
 // puzzling reports whether much of some saturated CPU's time has no owner.
 func (p *placing) puzzling(w *window) bool {
-	open := 1 - fraction(p.pooled, p.total)
 	for cpu := range w.cpus {
-		if w.cpus[cpu].saturated && scale(p.spare[cpu], open) > w.length()*3/10 {
+		if w.cpus[cpu].saturated && p.ownerless(w, cpu) {
 			return true
 		}
 	}
 	return false
+}
+
+func (p *placing) ownerless(w *window, cpu int) bool {
+	return scale(p.spare[cpu], 1-fraction(p.pooled, p.total)) > w.length()*3/10
 }
