@@ -80,7 +80,9 @@ func (s *sampler) step(smp *sample, now instant, opts *Options, slow *slowValues
 	t := &s.tick
 	t.windows = append(t.windows, make([]readings.Window, ids-len(t.windows))...)
 	shape := segment.ShapeFor(ids, t.interval)
-	check := now.mono-s.checked >= checkEvery
+	// The nearest tick will do. The first one after would drift off the slow sources'
+	// beat, and wake the runtime's monitor thread by itself.
+	check := now.mono-s.checked >= checkEvery-t.interval/2
 	if check {
 		s.checked = now.mono
 	}
