@@ -12,7 +12,11 @@ import (
 	"github.com/cpstatd/cpstatd/internal/host/proc"
 )
 
-const maxHeld = 4096 // open files
+const (
+	maxHeld = 4096 // open files
+	// A process that has run in so many scans in a row is read without a poll.
+	steady = 3
+)
 
 // A Scanner makes rows from a [proc.Table]. It is not safe for concurrent use.
 type Scanner struct {
@@ -28,6 +32,7 @@ type details struct {
 	recheck        int       // scans until those two are read again; 0 for never
 	at             time.Time // of the last good reading
 	timed          bool      // the kernel has given its waits
+	streak         int       // scans in a row that found it to have run
 
 	cgroup string
 	looks  int // at its owner and command so far
@@ -64,8 +69,11 @@ func (s *Scanner) Scan(now time.Time, request Request) ([]Row, error) {
 
 // appendRows adds none for a task that cannot be read.
 func (s *Scanner) appendRows(rows []Row, p *proc.Process[details], now time.Time) []Row {
-	before, err := p.Stat, s.table.Poll(p)
-	ran := p.Stale || p.Stat.State == 'R'
+	var err error
+	if p.Own.streak < steady {
+		err = s.table.Poll(p)
+	}
+	before, ran := p.Stat, p.Stale || p.Stat.State == 'R' || p.Own.streak >= steady
 	if err == nil && ran {
 		before, err = s.table.Read(p)
 	}
@@ -77,6 +85,9 @@ func (s *Scanner) appendRows(rows []Row, p *proc.Process[details], now time.Time
 	if ran {
 		gain, measured, err = s.table.ReadThreads(p)
 		p.Own.timed = err == nil && len(p.Threads) > 0 && p.Threads[0].Sched.Kept()
+	}
+	if p.Own.streak++; gain.Run == 0 {
+		p.Own.streak = 0
 	}
 	s.describe(p, ran, p.Own.at.IsZero() || p.Stat.Name != before.Name)
 

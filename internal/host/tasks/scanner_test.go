@@ -99,6 +99,22 @@ func TestRatesThroughExitAndReuse(tt *testing.T) {
 	t.expect(Request{}, "1 init 0 0 0", "2 new 0 0 0", "3 untimed 0 0", "5 born 0 0 0")
 }
 
+func TestASteadyProcessIsFollowedUntilItSleeps(tt *testing.T) {
+	t := newTree(tt)
+	t.put("1", fake{"db", 0, 0, 1, 1, 0})
+	t.expect(Request{}, "1 db")
+	for n := 1; n <= 2*steady; n++ {
+		t.put("1", fake{"db", 100 * n, 0, 1, 1, 200 * n})
+		if n > steady {
+			t.write("1/schedstat", "300 600000000 1\n") // a poll would say that it has slept
+		}
+		t.expect(Request{}, "1 db 0.5 0 0.1")
+	}
+	t.expect(Request{}, "1 db 0 0 0")
+	t.remove("1/stat") // it is polled again, and needs no reading
+	t.expect(Request{}, "1 db 0 0 0")
+}
+
 // Time that built up while a process could not be read is not one scan's.
 func TestABacklogIsSpread(tt *testing.T) {
 	t := newTree(tt)
