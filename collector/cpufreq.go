@@ -168,13 +168,13 @@ func (p *policy) read(r *round) {
 		switch {
 		case i >= firstSteadyFreq:
 			if p.due {
-				file := kfile.New(filepath.Join(p.dir, name))
+				file := kfile.NewWhole(filepath.Join(p.dir, name))
 				next.KHz[i] = r.readNumber(file)
 				file.Close()
 			}
 		case p.due || next.KHz[i].OK || i == readings.ScalingCur:
 			if p.current[i] == nil {
-				p.current[i] = kfile.New(filepath.Join(p.dir, name))
+				p.current[i] = kfile.NewWhole(filepath.Join(p.dir, name))
 			}
 			next.KHz[i] = r.readNumber(p.current[i])
 		}

@@ -18,7 +18,7 @@ type cpuLists struct {
 
 // listReader looks at two files in each round, and parses only if they have changed.
 func listReader(dir cpuDir) reader[cpuLists] {
-	online, isolated := kfile.New(dir.file("online")), kfile.New(dir.file("isolated"))
+	online, isolated := kfile.NewWhole(dir.file("online")), kfile.NewWhole(dir.file("isolated"))
 	var (
 		last  [2]string
 		lists cpuLists

@@ -12,22 +12,21 @@ import (
 )
 
 // fileReader reads a slow source that is one file.
-func fileReader[T any](path string, parse func([]byte, *round) (T, error)) reader[T] {
-	file := kfile.New(path)
+func fileReader[T any](file *kfile.File, parse func([]byte, *round) (T, error)) reader[T] {
 	return reader[T]{close: file.Close, read: func(r *round) (v T, err error) {
 		text, err := file.Read()
 		if err != nil {
 			return v, err
 		}
 		if v, err = parse(text, r); err != nil {
-			err = fmt.Errorf("%s: %w", path, err)
+			err = fmt.Errorf("%v: %w", file, err)
 		}
 		return v, err
 	}}
 }
 
 func loadReader(procfs string) reader[cpstat.Load] {
-	return fileReader(filepath.Join(procfs, "loadavg"), func(text []byte, _ *round) (cpstat.Load, error) {
+	return fileReader(kfile.NewWhole(filepath.Join(procfs, "loadavg")), func(text []byte, _ *round) (cpstat.Load, error) {
 		return parseLoad(text)
 	})
 }
@@ -56,7 +55,7 @@ type pressure struct {
 }
 
 func pressureReader(procfs string, total ratchet) reader[pressure] {
-	return fileReader(filepath.Join(procfs, "pressure/cpu"), func(text []byte, r *round) (pressure, error) {
+	return fileReader(kfile.NewWhole(filepath.Join(procfs, "pressure/cpu")), func(text []byte, r *round) (pressure, error) {
 		p, err := parsePressure(text)
 		fell := p.Total < total.mark
 		if err == nil {

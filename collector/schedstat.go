@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/cpstatd/cpstatd/cpstat"
+	"github.com/cpstatd/cpstatd/internal/host/kfile"
 	"github.com/cpstatd/cpstatd/internal/host/readings"
 )
 
@@ -24,7 +25,7 @@ type schedstat struct {
 // schedstatReader carries on from state, which outlives a CPU's time offline.
 func schedstatReader(procfs string, state byCPU[schedCounters]) reader[schedstat] {
 	var last schedstat
-	return fileReader(filepath.Join(procfs, "schedstat"), func(text []byte, r *round) (schedstat, error) {
+	return fileReader(kfile.New(filepath.Join(procfs, "schedstat")), func(text []byte, r *round) (schedstat, error) {
 		s := schedstat{
 			at:       r.now.wall,
 			waited:   last.waited,

@@ -77,7 +77,7 @@ func (src *throttleSource) discover(r *round) {
 			if found[c.unit] {
 				continue
 			}
-			file := kfile.New(src.dir.of(id, "thermal_throttle/"+c.name+"_throttle_count"))
+			file := kfile.NewWhole(src.dir.of(id, "thermal_throttle/"+c.name+"_throttle_count"))
 			if found[c.unit] = r.readNumber(file).OK; found[c.unit] {
 				src.files = append(src.files, throttleFile{unit: c.unit, file: file})
 			} else {

@@ -32,22 +32,42 @@ type File struct {
 	fd     int
 	kernel bool // fd is on one of the kernel's file systems
 	plain  bool // it once was not, and asking again would cost a call on every read
-	prompt bool
+	form   form
 	buf    []byte
 }
+
+// A form is how the kernel makes a file's text.
+type form int
+
+const (
+	// A list comes about a page at a time, and only an empty read is its end.
+	list form = iota
+	// A whole file is formatted in one piece, so a short read is its end
+	// (fs/seq_file.c). So is a sysfs attribute.
+	whole
+	// A prompt one is whole, and the kernel does not sleep to make it.
+	prompt
+)
 
 // New returns a File for path. It is opened by the first Read.
 func New(path string) *File {
 	return &File{path: path, cpath: append([]byte(path), 0), fd: -1}
 }
 
-// NewPrompt is [New] for a file that the kernel formats in one piece and
-// without sleeping, such as /proc/stat. Where it really is the kernel's, a read
-// is one system call that the Go scheduler is not told of, which saves waking
+// NewWhole is [New] for a file that the kernel formats in one piece, such as a
+// task's stat. Where it really is the kernel's, a read is one system call.
+func NewWhole(path string) *File {
+	f := New(path)
+	f.form = whole
+	return f
+}
+
+// NewPrompt is [NewWhole] for a file that the kernel formats without sleeping,
+// such as /proc/stat. The Go scheduler is not told of its read, which saves waking
 // the runtime's monitor thread.
 func NewPrompt(path string) *File {
 	f := New(path)
-	f.prompt = true
+	f.form = prompt
 	return f
 }
 
@@ -65,7 +85,11 @@ func (f *File) Read() ([]byte, error) {
 		f.fd, f.kernel = fd, !f.plain && onKernelFS(fd)
 		f.plain = !f.kernel
 	}
-	data, err := readAll(f.fd, f.buf, f.kernel && f.prompt)
+	form := list // others, such as lxcfs, promise nothing
+	if f.kernel {
+		form = f.form
+	}
+	data, err := readAll(f.fd, f.buf, form)
 	f.buf = data
 	if err != nil || !f.kernel {
 		f.Close()
@@ -91,7 +115,7 @@ func Read(path string, buf []byte) ([]byte, error) {
 		return buf[:0], &fs.PathError{Op: "open", Path: path, Err: err}
 	}
 	defer unix.Close(fd)
-	if buf, err = readAll(fd, buf, false); err != nil {
+	if buf, err = readAll(fd, buf, list); err != nil {
 		return buf[:0], &fs.PathError{Op: "read", Path: path, Err: err}
 	}
 	return buf, nil
@@ -119,14 +143,14 @@ func Uint(path string) (uint64, error) {
 
 const openFlags = unix.O_RDONLY | unix.O_CLOEXEC | unix.O_NOCTTY
 
-// readAll reads fd from its start. With whole set, a short read is the end.
-func readAll(fd int, buf []byte, whole bool) ([]byte, error) {
+// readAll reads fd from its start.
+func readAll(fd int, buf []byte, form form) ([]byte, error) {
 	buf = buf[:0]
 	for {
 		if len(buf) == cap(buf) {
 			buf = slices.Grow(buf, min(max(len(buf), 512), MaxSize+1-len(buf)))
 		}
-		n, err := pread(fd, buf[len(buf):cap(buf)], len(buf), whole)
+		n, err := pread(fd, buf[len(buf):cap(buf)], len(buf), form == prompt)
 		if errors.Is(err, unix.EINTR) {
 			continue
 		}
@@ -137,7 +161,7 @@ func readAll(fd int, buf []byte, whole bool) ([]byte, error) {
 		if len(buf) > MaxSize {
 			return buf, ErrTooLarge
 		}
-		if n == 0 || whole && len(buf) < cap(buf) {
+		if n == 0 || form != list && len(buf) < cap(buf) {
 			return buf, nil
 		}
 	}

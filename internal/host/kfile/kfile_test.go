@@ -33,7 +33,7 @@ func TestKernelFileStaysOpen(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs procfs")
 	}
-	for _, f := range []*File{New("/proc/stat"), NewPrompt("/proc/stat")} {
+	for _, f := range []*File{New("/proc/stat"), NewWhole("/proc/stat"), NewPrompt("/proc/stat")} {
 		for range 2 {
 			text, err := f.Read()
 			if err != nil || f.fd < 0 || !strings.HasPrefix(string(text), "cpu ") || !strings.Contains(string(text), "\nsoftirq ") {
@@ -41,6 +41,20 @@ func TestKernelFileStaysOpen(t *testing.T) {
 			}
 		}
 		f.Close()
+	}
+}
+
+// The kernel hands out a list in reads that are short of the buffer, but are not its end.
+func TestAListIsReadPastItsFirstPage(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs procfs")
+	}
+	f := New("/proc/self/smaps")
+	defer f.Close()
+	for range 2 { // the second has room for all of it
+		if text, err := f.Read(); err != nil || !strings.Contains(string(text), "[stack]") {
+			t.Errorf("%d bytes, without the last mappings: %v", len(text), err)
+		}
 	}
 }
 
