@@ -22,7 +22,7 @@ func (t Tree) Count() *Count {
 		c.files = append(c.files, kfile.NewPrompt(t.unified+"/cgroup.stat"))
 	}
 	if t.Legacy() {
-		c.files = append(c.files, kfile.New("/proc/cgroups")) // the same in every namespace
+		c.files = append(c.files, kfile.NewWhole("/proc/cgroups")) // the same in every namespace
 	}
 	return c
 }

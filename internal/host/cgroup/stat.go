@@ -50,7 +50,7 @@ func (t Tree) Meter(cgroup string) *Meter {
 		if root == "" {
 			return nil
 		}
-		return kfile.New(root + cgroup + "/" + name)
+		return kfile.NewWhole(root + cgroup + "/" + name)
 	}
 	return &Meter{
 		tree: t, path: cgroup, unified: file(t.unified, "cpu.stat"),

@@ -127,7 +127,7 @@ type file struct {
 
 func (f *FS) reread(h *file, t Task, name string, parse func([]byte) error) error {
 	if h.held == nil && h.read && f.spare > 0 {
-		open := kfile.New // stat waits for a task that is in exec
+		open := kfile.NewWhole // stat waits for a task that is in exec
 		if name == "schedstat" {
 			open = kfile.NewPrompt
 		}

@@ -43,7 +43,7 @@ type self struct {
 }
 
 func newSelf(opts Options) self {
-	return self{started: time.Now(), statm: kfile.New("/proc/self/statm"), build: []*expo.Label{
+	return self{started: time.Now(), statm: kfile.NewWhole("/proc/self/statm"), build: []*expo.Label{
 		expo.NewLabel("goversion", runtime.Version()), expo.NewLabel("revision", opts.Revision), expo.NewLabel("version", opts.Version),
 	}}
 }
