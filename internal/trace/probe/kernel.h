@@ -26,6 +26,7 @@ static void *(*const map_lookup_elem)(void *map, const void *key) = (void *)1;
 static long (*const map_update_elem)(void *map, const void *key, const void *value, u64 flags) = (void *)2;
 static u64 (*const ktime_get_ns)(void) = (void *)5;
 static u32 (*const get_smp_processor_id)(void) = (void *)8;
+static u64 (*const get_current_pid_tgid)(void) = (void *)14;
 static long (*const probe_read_kernel_str)(void *dst, u32 size, const void *src) = (void *)115;
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 	"unsafe"
@@ -101,7 +102,7 @@ func TestARenameIsSeenWithoutASwitch(t *testing.T) {
 }
 
 // workAndRename has the process work for so long as "before", and then become "after".
-func (w *watch) workAndRename(long time.Duration) {
+func (w *watch) workAndRename(long time.Duration, worked ...func()) {
 	used := func() time.Duration {
 		var ts unix.Timespec
 		_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &ts) // every kernel has it
@@ -113,6 +114,9 @@ func (w *watch) workAndRename(long time.Duration) {
 		nap() // so that it is seen to arrive
 		for end := used() + long; used() < end; {
 			continue
+		}
+		for _, f := range worked {
+			f()
 		}
 		err = errors.Join(err, prctlName("after"))
 		nap() // and to leave
@@ -143,4 +147,27 @@ func TestTimeBeforeARenameKeepsItsName(t *testing.T) {
 	if times := w.byName(os.Getpid()); times["before"] < long*3/4 {
 		t.Errorf("got %v", times)
 	}
+}
+
+// A kernel may skip the program at a switch. To seem so, the CPU is made to forget it.
+func TestTimeBeforeARenameKeepsItsNameAfterAnUnseenArrival(t *testing.T) {
+	const long = 8 * time.Millisecond
+	w := attach(t)
+	b, err := unix.Mmap(w.objects.Slots.FD(), 0, len(w.mappings[0]), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	testkit.Must(t, err)
+	w.mappings = append(w.mappings, b)
+	slots := unsafe.Slice((*schedSlot)(unsafe.Pointer(&b[0])), len(w.rings))
+	forget := func() {
+		for i := range slots {
+			atomic.CompareAndSwapUint32(&slots[i].State.Tid, uint32(os.Getpid()), 0)
+		}
+	}
+	kept := 0
+	for try := 0; try < 300 && kept < 10; try++ { // only a slice that is not cut short shows it
+		clear(w.stints)
+		if w.workAndRename(long, forget); w.byName(os.Getpid())["before"] >= long*19/20 {
+			kept++
+		}
+	}
+	testkit.Equal(t, "the slices that kept their name", kept, 10)
 }

@@ -371,6 +371,15 @@ int on_rename(u64 *args)
 		return 0;
 	struct state *st = &slot->state;
 	struct stint *s = stint_at(cpu, st->current);
+	// If its arrival went unseen, the next switch would give all of its slice the new name.
+	// A thread that execs has taken its leader's id by now, and is no stranger.
+	if (s && st->since && st->tid != t->pid && (u32)get_current_pid_tgid() == t->pid && (!st->tid || s->pid != t->tgid)) {
+		begin(st);
+		catch_up(slot, cpu, t, rq_of(t)->clock);
+		end(st);
+		barrier();
+		s = stint_at(cpu, st->current);
+	}
 	u64 name[2] = {};
 	if (!s || s->pid != t->tgid || probe_read_kernel_str(name, sizeof name, (void *)args[1]) < 0)
 		return 0;
