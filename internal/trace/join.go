@@ -47,7 +47,8 @@ func (j *joiner) choose(s *report.Span) *episode {
 			continue
 		}
 		same := e.lead.Same(lead.Process)
-		takenOver := !same && (e.Length() >= settled || e.follows != nil) && s.Length >= report.Period*3/4 && lead.Time > s.Length*2/3
+		established := e.Length() >= settled || e.follows != nil && !e.follows.lead.Same(lead.Process)
+		takenOver := !same && established && s.Length >= report.Period*3/4 && lead.Time > s.Length*2/3
 		if e.reaches(s) && !takenOver {
 			return e
 		}

@@ -154,6 +154,21 @@ func TestABurstWithinALongEpisodeIsToldSoon(t *testing.T) {
 	}
 }
 
+func TestTheLeadDoesNotTakeOverFromAMomentsRival(t *testing.T) {
+	r := newRig()
+	for now := 250; now <= 12_000; now += 250 {
+		s := burst{name: "a"}.span(now-250, now)
+		if now == 9750 { // the first report of the second piece
+			s.Ran = append(burst{name: "b"}.span(0, 130).Ran, s.Ran...)
+			s.Ran[1].Time = 120 * ms
+		}
+		r.allowance = allowance{spent: reserve / 2, at: at(now)} // so that no piece is cut early
+		r.trace(&report.Report{Time: at(now), Spans: []report.Span{s}}, r.ledger.lost)
+	}
+	r.lose()
+	testkit.Equal(t, "the record", r.got.String(), "0-9500 [0] a=9500; 9500-12000 [0] a=2370 b=130 continues")
+}
+
 func TestAnEpisodeNamesItsProcesses(t *testing.T) {
 	r := newRig()
 	s := burst{name: "java"}.span(0, 100)
