@@ -10,8 +10,8 @@ import (
 
 const (
 	censusEvery = 5 * time.Second
-	// Waits are read when saturation ends, but no closer together than the first of
-	// these, and while it lasts no further apart than the second.
+	// Waits are read when saturation or a piece of it ends, but no closer together than
+	// the first of these, and while it lasts no further apart than the second.
 	waitsApart, waitsEvery = 300 * time.Millisecond, time.Second
 	// calm is how long before a burst the waits of a process with little work are
 	// taken to be too slight to matter.
@@ -288,8 +288,9 @@ func (d *detective) readWaits(w *window) {
 	s, q := d.scout, &d.queue
 	q.note(w.saturated > 0 && s.strangers() > 0)
 	s.thorough = q.seen > 1
+	ending := d.ended || d.chronicle.cutsAfter(w) // a piece must have those who waited in it
 	switch age := w.end - max(d.startWaits, d.endWaits); {
-	case d.ended && w.end-d.endWaits >= waitsApart-lag, !d.started && w.saturated > 0 && age >= waitsEvery:
+	case ending && w.end-d.endWaits >= waitsApart-lag, !d.started && w.saturated > 0 && age >= waitsEvery:
 		if q.long && !s.swept {
 			s.sweep(everyone, true, all)
 		} else {

@@ -160,6 +160,22 @@ func TestABurstWithinALongEpisodeIsToldSoon(t *testing.T) {
 	}
 }
 
+func TestAnEarlyPieceHasThoseWhoWaitedInIt(t *testing.T) {
+	for phase := range 10 { // against the reading of waits that is made each second
+		h := newHost(t, 1)
+		hog, job, web := h.spawn(10, 1, "hog", ""), h.spawn(20, 1, "job", ""), h.spawn(30, 1, "web", "")
+		h.windows(60, func() { h.run(web, 0, 1) })
+		h.windows(20+phase, func() { h.run(web, 0, 1); h.run(hog, 0, 99) })
+		h.windows(3, func() { web.waited += 60; h.run(web, 0, 1); h.run(job, 0, 50); h.run(hog, 0, 49) })
+		h.sleep(job)
+		h.windows(20, func() { h.run(web, 0, 1); h.run(hog, 0, 99) })
+		if len(h.episodes) != 1 {
+			t.Fatalf("at phase %d there are %d pieces", phase, len(h.episodes))
+		}
+		testkit.Equal(t, fmt.Sprint("who waited, at phase ", phase), describe(h.episodes[0].Waited), " web=180")
+	}
+}
+
 func TestEarlyPiecesAreBounded(t *testing.T) {
 	const cpus, seconds = 6, 12
 	h := newHost(t, cpus)

@@ -144,21 +144,35 @@ func newEpisode(start instant, from time.Time) *episode {
 	}
 }
 
-// hasten reports whether to cut an episode early, because a process has had a burst in it
-// that would be untold for as long as the CPU stays busy. That spends an opening, if
-// half are left for new episodes.
+// hasten reports whether to cut an episode early, before a window, and if so spends an opening.
 func (c *chronicle) hasten(e *episode, w *window) bool {
+	due := c.overdue(e, w.start)
+	if due {
+		c.openings += openingEvery
+	}
+	return due
+}
+
+// overdue reports whether a process has had a burst in an episode that would be untold
+// for as long as the CPU stays busy. Half of the openings are left for new episodes.
+func (c *chronicle) overdue(e *episode, now instant) bool {
 	// While time has no owner, one may only seem to have stopped, as on a tickless CPU.
-	if w.start-e.start < time.Second || w.start-e.puzzled < linger/2 || w.end-c.openings < maxOpenings/2*openingEvery {
+	if now-e.start < time.Second || now-e.puzzled < linger/2 || now-c.openings < maxOpenings/2*openingEvery {
 		return false
 	}
 	for who, last := range e.active {
-		if w.start-last >= linger-lag && e.ran[who].time >= 100*time.Millisecond {
-			c.openings += openingEvery
+		if now-last >= linger-lag && e.ran[who].time >= 100*time.Millisecond {
 			return true
 		}
 	}
 	return false
+}
+
+// cutsAfter reports whether a window that is yet to be added will be the last of a piece.
+func (c *chronicle) cutsAfter(w *window) bool {
+	return w.saturated > 0 && slices.ContainsFunc(c.open, func(e *episode) bool {
+		return e.end == w.start && (c.overdue(e, w.end) || w.end+w.length()-e.start > history.MaxPiece)
+	})
 }
 
 // cut writes what a long episode has so far, and goes on with a new piece.
