@@ -32,8 +32,9 @@ const maxWaiting = 1 << 16
 // A finder finds bursts, and emits them in the order in which they began. Only one
 // that outlasts maxWaiting others comes late.
 type finder struct {
-	cpus []int // nil for all
-	emit func(*burst)
+	cpus  []int     // nil for all
+	since time.Time // when the period began
+	emit  func(*burst)
 
 	open    []*burst // by id
 	waiting []*burst
@@ -60,7 +61,7 @@ func (f *finder) add(s *history.Second) {
 				if _, named := slices.BinarySearch(f.cpus, id); !named && f.cpus != nil {
 					continue
 				}
-				b = &burst{cpu: id, start: w.Start(), cut: f.end.IsZero(), ongoing: true}
+				b = &burst{cpu: id, start: w.Start(), cut: f.end.IsZero() && !w.Start().After(f.since), ongoing: true}
 				f.open[id], f.waiting = b, append(f.waiting, b)
 			}
 			b.extend(w)
@@ -112,7 +113,7 @@ func (p *Printer) Bursts(ctx context.Context, period history.Period) error {
 	out := bufio.NewWriter(p.Out)
 	var count int
 	var total time.Duration
-	f := finder{cpus: p.Selection.CPUs, emit: func(b *burst) {
+	f := finder{cpus: p.Selection.CPUs, since: period.Since, emit: func(b *burst) {
 		if p.JSON {
 			b.writeJSON(out)
 			return

@@ -116,6 +116,10 @@ func (t *tally) add(s *history.Second) {
 		}
 		cpu := &t.CPUs[id]
 		cpu.Times, t.Host = cpu.Times.Add(in.Spent), t.Host.Add(in.Spent)
+		if in.Status == history.Uncounted && !s.Filled { // a filled one lacks every CPU alike
+			lost := uint64(length.Seconds() * float64(s.Hz))
+			cpu.Lost, t.Lost = cpu.Lost+lost, t.Lost+lost
+		}
 		if cpu.Online = in.Status != history.Offline; cpu.Online {
 			online++
 		}
@@ -129,7 +133,9 @@ func (t *tally) add(s *history.Second) {
 }
 
 func (p *Printer) reportOf(t *tally) report {
-	rows := p.rows(&t.Snapshot, t.Host, func(cpu *cpstat.CPU) row { return row{spent: cpu.Times, peak: cpu.Peak} })
+	rows := p.rows(&t.Snapshot, t.Since(new(cpstat.Snapshot)), func(cpu *cpstat.CPU) row {
+		return row{spent: cpu.Since(new(cpstat.CPU)), peak: cpu.Peak}
+	})
 	if len(rows) > 0 && rows[0].cpu == host {
 		rows[0].waited, rows[0].over = t.waited, t.over
 	}
@@ -201,13 +207,16 @@ func (r *replay) second(s *history.Second) error {
 // maxEvents bounds those that are told before one report.
 const maxEvents = 64
 
+// breaks are the events that tell of a break in the record.
+var breaks = [...]history.EventKind{history.Started, history.Stopped, history.Slept, history.ClockSet, history.Unsampled}
+
 func (r *replay) event(e history.Event) error {
 	// Repairs can come every second, so they are summed.
 	if i := slices.IndexFunc(r.events, func(e history.Event) bool { return e.Kind == history.Repaired }); i >= 0 && e.Kind == history.Repaired {
 		r.events[i].Count += e.Count
 		return nil
 	}
-	if e.Kind == history.Stopped || e.Kind == history.Started { // so that they come after the time before them
+	if slices.Contains(breaks[:], e.Kind) { // so that they come after the time before them
 		if err := r.flush(); err != nil {
 			return err
 		}

@@ -85,17 +85,9 @@ func (p *Printer) sinceBoot(now *cpstat.Snapshot) report {
 }
 
 // between reports the period from one snapshot to a later one.
-func (p *Printer) between(before, now *cpstat.Snapshot, windows []cpstat.Window) report {
-	var peaks [cpstat.MaxCPUs]cpstat.Level
-	for _, w := range windows {
-		if w.Tick > before.Tick && w.Tick <= now.Tick {
-			for id, level := range w.CPUs {
-				peaks[id] = max(peaks[id], level)
-			}
-		}
-	}
+func (p *Printer) between(before, now *cpstat.Snapshot, peaks *peaks) report {
 	rows := p.rows(now, now.Since(before), func(cpu *cpstat.CPU) row {
-		one, was := row{peak: peaks[cpu.ID]}, before.CPU(cpu.ID)
+		one, was := row{peak: peaks.levels[cpu.ID]}, before.CPU(cpu.ID)
 		if was == nil {
 			return one // it is new, and its counters may hold time from long before
 		}

@@ -106,7 +106,8 @@ func (p *Printer) Every(ctx context.Context, interval time.Duration, count int) 
 	var sum report
 	printed := 0
 	for count == 0 || printed < count {
-		now, err := p.next(ctx, ticker.C, before)
+		peaks := peaksSince(before)
+		now, err := p.next(ctx, ticker.C, before, peaks)
 		if ctx.Err() != nil {
 			break
 		} else if err != nil {
@@ -117,10 +118,8 @@ func (p *Printer) Every(ctx context.Context, interval time.Duration, count int) 
 			before = now
 			continue
 		}
-		// The margin covers the ticks since now was taken. Without the history
-		// only the peaks are missing.
-		windows, _ := p.Source.History(ctx, min(now.Time.Sub(before.Time)+time.Second, cpstat.HistoryLength))
-		r := p.between(before, now, windows)
+		peaks.gather(ctx, p.Source, now)
+		r := p.between(before, now, peaks)
 		if err := p.print(r, printed == 0); err != nil {
 			return err
 		}
@@ -153,12 +152,17 @@ func (p *Printer) print(r report, first bool) error {
 const patience = 30 * time.Second
 
 // next waits until a report is due, and then for a fresh tick other than before's.
-func (p *Printer) next(ctx context.Context, due <-chan time.Time, before *cpstat.Snapshot) (*cpstat.Snapshot, error) {
+func (p *Printer) next(ctx context.Context, due <-chan time.Time, before *cpstat.Snapshot, peaks *peaks) (*cpstat.Snapshot, error) {
 	var failing time.Time
 	for {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
+		case <-time.After(gatherEvery):
+			if now, err := p.fresh(ctx); err == nil {
+				peaks.gather(ctx, p.Source, now)
+			}
+			continue
 		case <-due:
 		}
 		switch now, err := p.fresh(ctx); {

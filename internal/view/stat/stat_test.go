@@ -24,11 +24,14 @@ const interval = 100 * time.Millisecond
 // A daemon ticks by the bubble's clock, from when it was made. CPU 0 spends each
 // window in every mode, and CPU 4 is idle but for ticks 13 to 16 and from 29 on.
 type daemon struct {
-	start time.Time
-	edit  func(s *cpstat.Snapshot) error
+	start     time.Time
+	edit      func(s *cpstat.Snapshot) error
+	calmAfter uint64 // if set, the last tick that may burst
 }
 
-func bursting(tick uint64) bool { return tick >= 13 && tick <= 16 || tick >= 29 }
+func (d *daemon) bursting(tick uint64) bool {
+	return (tick >= 13 && tick <= 16 || tick >= 29) && (d.calmAfter == 0 || tick <= d.calmAfter)
+}
 
 func (d *daemon) tick() uint64 { return uint64(time.Since(d.start) / interval) }
 
@@ -42,7 +45,7 @@ func (d *daemon) Snapshot(s *cpstat.Snapshot) error {
 	s.SchedTime = s.Time
 	for i := range tick {
 		s.CPUs[0].Times = s.CPUs[0].Times.Add(cpstat.Times{30, 12, 8, 35, 5, 1, 3, 6, 10, 2})
-		if bursting(i + 1) {
+		if d.bursting(i + 1) {
 			s.CPUs[2].Times[cpstat.User] += 100
 		} else {
 			s.CPUs[2].Times[cpstat.Idle] += 100
@@ -62,7 +65,7 @@ func (d *daemon) History(period time.Duration, h *cpstat.History) error {
 			Tick: tick, End: d.start.Add(interval * time.Duration(tick)), Length: interval,
 			Host: 1, CPUs: []cpstat.Level{0: cpstat.LevelOf(6, 10), 4: cpstat.LevelOf(0, 10)},
 		}
-		if bursting(tick) {
+		if d.bursting(tick) {
 			w.CPUs[4] = cpstat.LevelOf(9+tick%2, 10)
 		}
 		h.Windows = append(h.Windows, w)
@@ -204,6 +207,13 @@ func TestBursts(t *testing.T) {
 		{"start":"2000-01-01T00:00:02.800Z","cpu":4,"seconds":0.2,"busy":95,"peak":100,"began_earlier":false,"ongoing":true,"usr":null,"sys":null,"intr":null,"steal":null}`)
 	run(t, Printer{Selection: Selection{CPUs: []int{0}}}, since(3*time.Second),
 		banner+"No bursts at or above 90% busy in the last 3s.")
+}
+
+func TestAPeakOutlastsTheDaemonsHistory(t *testing.T) {
+	run(t, Printer{Selection: Selection{CPUs: []int{4}}}, func(p *Printer, d *daemon) error {
+		d.calmAfter = 20
+		return p.Every(context.Background(), 6*time.Minute, 1)
+	}, banner+"00:06:00"+heading+"00:06:00 4 0.11 0.00 0.00 0.00 0.00 0.00 0.00 0.00 0.00 99.89 100.00 -")
 }
 
 func TestSharesAreTrueOrAbsent(t *testing.T) {
