@@ -139,8 +139,8 @@ func (c Clock) calendar(parts []string, after time.Time) (m Moment, err error) {
 		}
 	}
 	if hour == "" {
-		m.Time = time.Date(wall.Year(), wall.Month(), wall.Day(), 0, 0, 0, 0, in)
-		m.Span = m.AddDate(0, 0, 1).Sub(m.Time)
+		m.Time = dawn(wall, in)
+		m.Span = dawn(wall.Add(day), in).Sub(m.Time)
 		if abbreviation != "" {
 			_, err = place(wall.Add(day/2), in, abbreviation)
 		}
@@ -151,6 +151,15 @@ func (c Clock) calendar(parts []string, after time.Time) (m Moment, err error) {
 	}
 	m.Time, err = place(wall.Add(clock), in, abbreviation)
 	return m, err
+}
+
+// dawn returns the first moment of a date. In some zones daylight saving skips midnight.
+func dawn(date time.Time, in *time.Location) time.Time {
+	t := time.Date(date.Year(), date.Month(), date.Day(), 0, 0, 0, 0, in)
+	if t.Day() != date.Day() {
+		_, t = t.ZoneBounds()
+	}
+	return t
 }
 
 // zone returns the zone that a name stands for. A name such as CEST can only choose

@@ -102,3 +102,15 @@ func TestChoices(t *testing.T) {
 		}
 	}
 }
+
+func TestADayWithoutAMidnightIsStillThatDay(t *testing.T) {
+	for _, tt := range []struct{ text, want string }{
+		{"2026-09-05 America/Santiago", "09-05 00:00 for 24h0m0s"},
+		{"2026-09-06 America/Santiago", "09-06 01:00 for 23h0m0s"},
+		{"2026-03-29 Asia/Beirut", "03-29 01:00 for 23h0m0s"},
+	} {
+		m, err := Clock{}.Moment(tt.text)
+		testkit.Must(t, err)
+		testkit.Equal(t, tt.text, m.Format("01-02 15:04 for ")+m.Span.String(), tt.want)
+	}
+}
