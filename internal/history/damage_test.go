@@ -350,3 +350,34 @@ func TestOverviewsTellOfDamageBeforeTheSeal(t *testing.T) {
 		})
 	}
 }
+
+func TestATornTailIsNoLossOfWhatCameLater(t *testing.T) {
+	// The next daemon's summaries may or may not fill the room that the torn block claims.
+	for _, left := range []int{block.HeaderSize - 1, block.HeaderSize + 1, -1} {
+		bubble(t, 8, func(t *testing.T, h *host) {
+			h.start()
+			h.run(300)
+			h.kill()
+			h.reboot()
+			path := slices.Collect(maps.Keys(h.files("disk")))[0]
+			data, err := os.ReadFile(path)
+			testkit.Must(t, err)
+			blocks := blocksOf(t, data)
+			last := blocks[len(blocks)-1]
+			testkit.Must(t, os.Truncate(path, int64(last.from+(last.to-last.from+left)%(last.to-last.from))))
+			kept := h.onDisk()
+			firstLost := h.all[len(kept.windows())].End
+
+			time.Sleep(5 * time.Minute)
+			restart := time.Now().Add(time.Second)
+			h.start()
+			h.run(300)
+			if l := h.onDisk().Notes.Losses; len(l) != 1 || l[0].Since.After(firstLost) || !l[0].Holds(firstLost.Add(8*time.Second)) || l[0].Until.After(restart) {
+				t.Errorf("with %d bytes left, the losses are %+v; want one from %v to %v at the latest", left, l, firstLost, restart)
+			}
+			if later := read(t, h.reader(), Period{restart, Always.Until}); later.Notes.Lost > 0 {
+				t.Errorf("with %d bytes left, a later period has %+v", left, later.Notes)
+			}
+		})
+	}
+}

@@ -63,12 +63,19 @@ func (s *stack) extent() (period Period) {
 // lastHead returns the head of the last volume that has one.
 func (s *stack) lastHead() (h head, ok bool) {
 	for i := len(s.volumes) - 1; i >= 0 && !ok; i-- {
-		if file, done, err := s.open(&s.volumes[i]); err == nil {
-			b, payload, err := block.Read(io.NewSectionReader(file, 0, maxJSON), nil)
-			ok = err == nil && b.Kind == headBlock && json.Unmarshal(payload, &h) == nil
-			done()
-		}
+		h, ok = s.headOf(&s.volumes[i])
 	}
+	return h, ok
+}
+
+func (s *stack) headOf(v *volume) (h head, ok bool) {
+	file, done, err := s.open(v)
+	if err != nil {
+		return h, false
+	}
+	defer done()
+	b, payload, err := block.Read(io.NewSectionReader(file, 0, maxJSON), nil)
+	ok = err == nil && b.Kind == headBlock && json.Unmarshal(payload, &h) == nil
 	h.Host = h.Host[:min(len(h.Host), MaxText)]
 	return h, ok
 }

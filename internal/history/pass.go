@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/cpstatd/cpstatd/cpstat"
@@ -173,8 +174,30 @@ func (p *pass) blocks(v opened, use func(h *block.Header, payload []byte) error)
 	if s.Skipped > 0 && !v.growing() {
 		damage += s.Skipped
 	}
-	report(v.start.Add(v.span))
+	if damage > 0 {
+		report(v.latestEnd(since))
+	}
 	return nil
+}
+
+// latestEnd returns the latest that the volume's blocks can end, given where its last
+// good one does. They were written before the next volume's, and before now.
+func (v opened) latestEnd(good time.Time) time.Time {
+	end, limit := v.start.Add(v.span), time.Now()
+	if v.section != nil {
+		return end
+	}
+	if i := slices.IndexFunc(v.stack.volumes, func(n volume) bool { return n.stream == v.stream && n.number > v.number }); i >= 0 {
+		limit = end
+		for first := range v.stack.headers(&v.stack.volumes[i], new(block.Scanner)) {
+			limit = first.Start
+			break
+		}
+	}
+	if !limit.After(good) { // the clock was set back
+		return end
+	}
+	return Earlier(end, limit)
 }
 
 func damaged(bytes int64) string { return fmt.Sprintf("%d bytes are damaged or cut short", bytes) }

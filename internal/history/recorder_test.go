@@ -435,18 +435,46 @@ func TestOnlyAStepOfTheClockThatLastsExpiresTheRecord(t *testing.T) {
 	})
 }
 
-func TestAHostThatWasOffExpiresItsRecordAtOnce(t *testing.T) {
-	bubble(t, 1, func(t *testing.T, h *host) {
-		h.start()
-		h.run(30)
-		h.stop()
-		time.Sleep(30 * 24 * time.Hour)
-		h.reboot()
-		h.start()
-		if got := h.onDisk(); len(got.Seconds) > 0 {
-			t.Errorf("%d seconds of a month ago are kept", len(got.Seconds))
-		}
-	})
+func TestOnlyALeapPastTheWholeRecordIsDoubtedAtBoot(t *testing.T) {
+	const day = 24 * time.Hour
+	for name, tt := range map[string]struct {
+		away        time.Duration
+		off         bool
+		starts      int // short ones, before the one that stays
+		first, then int // of the two days on record
+	}{
+		"stopped for a month":  {30 * day, false, 0, 0, 0},
+		"off for ten days":     {10 * day, true, 0, 1, 1},
+		"off for a month":      {30 * day, true, 0, 2, 0},
+		"and restarted, twice": {30 * day, true, 2, 2, 0},
+	} {
+		bubble(t, 1, func(t *testing.T, h *host) {
+			session := func() { h.start(); h.run(30); h.stop() }
+			session()
+			time.Sleep(7 * day)
+			session()
+			before := Period{Always.Since, time.Now()}
+			days := func() (n int) {
+				for _, e := range read(t, &Reader{Disk: h.places("disk")}, before).Events {
+					if e.Kind == Started {
+						n++
+					}
+				}
+				return n
+			}
+			if time.Sleep(tt.away); tt.off {
+				h.reboot()
+			}
+			for range tt.starts {
+				session()
+			}
+			h.start()
+			time.Sleep(14 * time.Minute)
+			testkit.Equal(t, name+": days kept at first", days(), tt.first)
+			time.Sleep(2 * time.Minute)
+			testkit.Equal(t, name+": days kept once the clock is believed", days(), tt.then)
+		})
+	}
 }
 
 func TestAPeriodWithNoEndLeavesOutTheFuture(t *testing.T) {

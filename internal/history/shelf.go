@@ -180,7 +180,7 @@ func (s *shelf) check() error {
 
 // expire removes the volumes that will be too old after some time.
 func (s *shelf) expire(after time.Duration) error {
-	oldest := s.calendar.now(s.limits.Retention / 16).Add(after - s.limits.Retention)
+	oldest := s.calendar.date(s.stack, s.head.Boot, s.limits).Add(after - s.limits.Retention)
 	for _, v := range slices.Clone(s.stack.volumes) {
 		if v.start.Before(oldest) {
 			if err := s.remove(v.name); err != nil {
