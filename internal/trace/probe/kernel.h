@@ -10,6 +10,7 @@ typedef unsigned long long u64;
 // Before Linux 6.4, a bad pointer in a program that makes calls can crash the kernel.
 #define INLINE static inline __attribute__((always_inline))
 #define barrier() asm volatile("" ::: "memory")
+#define exists(field) __builtin_preserve_field_info(field, 2) // in the running kernel
 
 #define MAP(name, kind, K, V, size, flags) \
 	struct {                               \
@@ -33,7 +34,7 @@ static long (*const probe_read_kernel_str)(void *dst, u32 size, const void *src)
 
 struct rq { u64 clock; int cpu; };
 struct cfs_rq { struct rq *rq; };
-struct sched_entity { u64 sum_exec_runtime; struct cfs_rq *cfs_rq; };
+struct sched_entity { u64 sum_exec_runtime; u8 sched_delayed; struct cfs_rq *cfs_rq; };
 struct sched_info { unsigned long pcount; u64 run_delay, last_arrival, last_queued; };
 
 struct kernfs_node { const char *name; };

@@ -51,8 +51,9 @@ func (w *watch) drain() {
 }
 
 // shell starts a script, which has one thread.
-func (w *watch) shell(script string) (pid int) {
-	cmd := exec.Command("sh", "-c", script)
+func (w *watch) shell(script string) (pid int) { return w.start(exec.Command("sh", "-c", script)) }
+
+func (w *watch) start(cmd *exec.Cmd) (pid int) {
 	testkit.Must(w.t, cmd.Start())
 	w.t.Cleanup(func() {
 		_ = cmd.Process.Kill() // it may have ended
@@ -103,16 +104,31 @@ func pin(pid, cpu int) {
 	_ = unix.SchedSetaffinity(pid, &set) // it may have ended
 }
 
-func TestTimesAgreeWithSchedstat(t *testing.T) {
-	w := attach(t)
+// twoCPUs returns two that the test may use, or the only one.
+func twoCPUs(t *testing.T) (cpus []int) {
 	var allowed unix.CPUSet
 	testkit.Must(t, unix.SchedGetaffinity(0, &allowed))
-	var cpus []int
 	for cpu := 0; len(cpus) < min(allowed.Count(), 2); cpu++ {
 		if allowed.IsSet(cpu) {
 			cpus = append(cpus, cpu)
-			pin(w.shell("while :; do :; done"), cpu) // so that there is waiting on each
 		}
+	}
+	return cpus
+}
+
+func schedstat(t *testing.T, pid int) (ran, waited time.Duration, arrivals int) {
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/schedstat", pid))
+	testkit.Must(t, err)
+	_, err = fmt.Sscan(string(text), &ran, &waited, &arrivals)
+	testkit.Must(t, err)
+	return ran, waited, arrivals
+}
+
+func TestTimesAgreeWithSchedstat(t *testing.T) {
+	w := attach(t)
+	cpus := twoCPUs(t)
+	for _, cpu := range cpus {
+		pin(w.shell("while :; do :; done"), cpu) // so that there is waiting on each
 	}
 
 	pid, moves := w.shell(count(100_000)), 0
@@ -120,17 +136,12 @@ func TestTimesAgreeWithSchedstat(t *testing.T) {
 		moves++
 		pin(pid, cpus[moves%len(cpus)])
 	})
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/schedstat", pid))
-	testkit.Must(t, err)
-	var ran, waited time.Duration
-	var arrivals, counted int
-	_, err = fmt.Sscan(string(text), &ran, &waited, &arrivals)
-	testkit.Must(t, err)
+	ran, waited, arrivals := schedstat(t, pid)
 	if w.drain(); w.lost > 0 {
 		t.Skipf("skipped because the test was starved, and lost %d records", w.lost)
 	}
 
-	got := w.sum(pid)
+	got, counted := w.sum(pid), 0
 	for _, n := range got.Waits {
 		counted += int(n)
 	}
@@ -145,6 +156,49 @@ func TestTimesAgreeWithSchedstat(t *testing.T) {
 	if got.Time < ran*98/100 || got.Time-assumed > ran*102/100 || (got.Waited-waited).Abs() > waited/50 || counted < arrivals {
 		t.Error("they differ by more than 2%")
 	}
+}
+
+// Since Linux 6.12 a task that has had more than its share stays queued as it falls
+// asleep. If it is moved then, the kernel counts the sleep as a wait.
+func TestSleepIsNoWait(t *testing.T) {
+	w := attach(t)
+	cpus := twoCPUs(t)
+	pin(w.shell("while :; do :; done"), cpus[0])
+	cmd := exec.Command("sh", "-c", "while read line; do "+count(1000)+"; done")
+	lines, err := cmd.StdinPipe()
+	testkit.Must(t, err)
+	pid := w.start(cmd)
+	testkit.Must(t, unix.Setpriority(unix.PRIO_PROCESS, pid, 10)) // so that its share is small
+
+	// work returns what it waited, by the kernel and by the probe, and the most that it can have.
+	work := func() (kernel, probe, most time.Duration) {
+		_, before, _ := schedstat(t, pid)
+		clear(w.stints)
+		began := time.Now()
+		_, err := fmt.Fprintln(lines)
+		testkit.Must(t, err)
+		testkit.Eventually(t, "it to sleep again", func() bool {
+			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+			return err == nil && strings.Contains(string(stat), ") S ")
+		})
+		w.drain()
+		_, after, _ := schedstat(t, pid)
+		return after - before, w.sum(pid).Waited, time.Since(began)
+	}
+	const sleep = 100 * time.Millisecond
+	for range 20 {
+		pin(pid, cpus[0])
+		work()
+		pin(pid, cpus[len(cpus)-1])
+		time.Sleep(sleep)
+		if kernel, probe, most := work(); kernel > most+sleep/2 {
+			if probe > most+sleep/2 {
+				t.Errorf("it waited %v in %v", probe, most)
+			}
+			return
+		}
+	}
+	t.Skip("skipped because this kernel counted no sleep as a wait")
 }
 
 func TestABriefProcessIsKnown(t *testing.T) {

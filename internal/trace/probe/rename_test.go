@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 	"unsafe"
@@ -27,6 +28,9 @@ var leaderJobs = make(chan func())
 func init() { runtime.LockOSThread() }
 
 func TestMain(m *testing.M) {
+	if program := os.Getenv(execFromThread); program != "" {
+		onOtherThread(func() { panic(execSlowly(program)) })
+	}
 	go func() { os.Exit(m.Run()) }()
 	for job := range leaderJobs {
 		job()
@@ -159,7 +163,9 @@ func TestTimeBeforeARenameKeepsItsNameAfterAnUnseenArrival(t *testing.T) {
 	slots := unsafe.Slice((*schedSlot)(unsafe.Pointer(&b[0])), len(w.rings))
 	forget := func() {
 		for i := range slots {
-			atomic.CompareAndSwapUint32(&slots[i].State.Tid, uint32(os.Getpid()), 0)
+			if atomic.CompareAndSwapUint32(&slots[i].State.Tid, uint32(os.Getpid()), 0) {
+				atomic.StoreUint64(&slots[i].Task, 0)
+			}
 		}
 	}
 	kept := 0
@@ -170,4 +176,40 @@ func TestTimeBeforeARenameKeepsItsNameAfterAnUnseenArrival(t *testing.T) {
 		}
 	}
 	testkit.Equal(t, "the slices that kept their name", kept, 10)
+}
+
+const execFromThread = "CPSTATD_TEST_EXEC_FROM_THREAD"
+
+// execSlowly leaves the kernel many pages to free, which it does between giving the
+// thread its leader's id and announcing the exec.
+func execSlowly(program string) error {
+	b, err := unix.Mmap(-1, 0, 128<<20, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		return err
+	}
+	_ = unix.Madvise(b, unix.MADV_NOHUGEPAGE) // a kernel may have none
+	for i := 0; i < len(b); i += os.Getpagesize() {
+		b[i] = 1
+	}
+	return syscall.Exec(program, []string{program}, nil)
+}
+
+func TestAThreadThatExecsIsNoStranger(t *testing.T) {
+	w := attach(t)
+	cpus := twoCPUs(t)
+	for _, cpu := range cpus {
+		pin(w.shell("while :; do :; done"), cpu) // so that it is switched in the middle
+	}
+	t.Setenv(execFromThread, testkit.Need(t, "true"))
+	doubted := 0
+	for range 3 {
+		pid := w.shell(fmt.Sprintf("exec '%s'", os.Args[0]))
+		w.finish(pid, func() {})
+		if _, is := w.reader.doubted[uint32(pid)]; is {
+			doubted++
+		}
+	}
+	if doubted > 1 { // the kernel may really have skipped a switch
+		t.Errorf("%d of 3 seemed to leave a CPU unseen", doubted)
+	}
 }

@@ -16,6 +16,7 @@ char terms[] SEC("license") = "Dual MIT/GPL";
 
 #define US 1000ull
 #define MS (1000 * US)
+#define UNKNOWN (~0ull)
 
 enum limit {
 	WINDOW = 10 * MS,
@@ -69,7 +70,8 @@ struct path { u8 names[PATH]; }; // from the leaf up, each ended by a zero, and 
 
 struct slot {
 	struct state state;
-	u64 runtime;             // the current thread's, when it arrived
+	u64 task;                // the current thread's address, which outlasts its id in an exec
+	u64 runtime;             // its own, when it arrived
 	u32 pids[CROWD_WAITING]; // of the open window's stints
 	u8 latest[256];          // by a pid's low byte: the last of those to have it
 	u8 scratch[PATH + NAME];
@@ -79,7 +81,7 @@ struct slot {
 // finds another's in its place starts afresh, and only its last queue counts.
 struct ledger {
 	u32 tid, arrivals;
-	u64 delay;   // its run_delay at its last arrival
+	u64 delay;   // its run_delay at its last arrival; UNKNOWN if the next wait will be
 	u64 moved;   // the same when it last left a queue for another
 	u32 longest; // of its waits on the queues that it left, in microseconds
 	u32 cpu;     // where that was
@@ -238,7 +240,7 @@ INLINE void arrive(struct slot *slot, u32 cpu, struct task_struct *t, u64 now, i
 	u64 queued = t->sched_info.last_queued;
 	u64 here = queued && now > queued ? now - queued : 0;
 	u64 delay = t->sched_info.run_delay + here;
-	u64 wait = delay > l->delay ? delay - l->delay : 0;
+	u64 wait = delay > l->delay ? delay - l->delay : 0, known = l->delay != UNKNOWN;
 	u32 where = l->longest * US > here ? l->cpu : cpu;
 	l->arrivals += queued || late; // as pcount will
 	l->delay = l->moved = delay, l->longest = 0;
@@ -254,7 +256,7 @@ INLINE void arrive(struct slot *slot, u32 cpu, struct task_struct *t, u64 now, i
 	s->waited += wait;
 	if (wait >= LONG_WAIT && wait > s->longest)
 		s->longest = wait, s->longest_end = now - st->opened, s->longest_cpu = where;
-	s->waits[bucket_of(wait)]++;
+	s->waits[bucket_of(wait)] += known;
 }
 
 // charge closes the slice that t has had since the last switch, and returns its stint.
@@ -290,7 +292,8 @@ INLINE void depart(struct slot *slot, u32 cpu, struct task_struct *t, u64 now)
 
 INLINE void start_slice(struct slot *slot, struct task_struct *t, u64 now)
 {
-	slot->state.tid = t->pid, slot->state.since = now, slot->runtime = t->se.sum_exec_runtime;
+	slot->state.tid = t->pid, slot->state.since = now;
+	slot->task = (u64)t, slot->runtime = t->se.sum_exec_runtime;
 }
 
 // catch_up finds t on the CPU, where another was last seen: a kernel may skip a
@@ -329,7 +332,7 @@ int on_switch(u64 *args)
 	u64 now = rq_of(next)->clock;
 
 	begin(st);
-	if (st->since && st->tid != prev->pid)
+	if (st->since && slot->task != (u64)prev)
 		catch_up(slot, cpu, prev, now);
 	barrier();
 	if (!st->since) // the first switch
@@ -370,22 +373,20 @@ int on_rename(u64 *args)
 	if (!slot)
 		return 0;
 	struct state *st = &slot->state;
-	struct stint *s = stint_at(cpu, st->current);
 	// If its arrival went unseen, the next switch would give all of its slice the new name.
-	// A thread that execs has taken its leader's id by now, and is no stranger.
-	if (s && st->since && st->tid != t->pid && (u32)get_current_pid_tgid() == t->pid && (!st->tid || s->pid != t->tgid)) {
+	if (st->since && slot->task != (u64)t && (u32)get_current_pid_tgid() == t->pid) {
 		begin(st);
 		catch_up(slot, cpu, t, rq_of(t)->clock);
 		end(st);
-		barrier();
-		s = stint_at(cpu, st->current);
 	}
+	barrier();
+	struct stint *s = stint_at(cpu, st->current);
 	u64 name[2] = {};
 	if (!s || s->pid != t->tgid || probe_read_kernel_str(name, sizeof name, (void *)args[1]) < 0)
 		return 0;
 
 	begin(st);
-	if (st->tid == t->tgid && t->pid == t->tgid)
+	if (slot->task == (u64)t && t->pid == t->tgid)
 		s = turn(slot, cpu, t, s);
 	if (s && t->pid == t->tgid)
 		s->name[0] = name[0], s->name[1] = name[1];
@@ -402,7 +403,7 @@ int on_exec(u64 *args)
 	struct task_struct *t = (void *)args[0];
 	u32 cpu = get_smp_processor_id(), key = cpu;
 	struct slot *slot = map_lookup_elem(&slots, &key);
-	if (!slot || slot->state.tid != (u32)args[1]) // a thread that execs takes its leader's id
+	if (!slot || slot->task != (u64)t)
 		return 0;
 	struct state *st = &slot->state;
 	struct stint *s = stint_at(cpu, st->current);
@@ -410,7 +411,7 @@ int on_exec(u64 *args)
 		return 0;
 
 	begin(st);
-	st->tid = t->pid;
+	st->tid = t->pid; // a thread that execs takes its leader's id
 	s = turn(slot, cpu, t, s);
 	if (s)
 		describe(slot, s, t);
@@ -427,6 +428,10 @@ int on_migrate(u64 *args)
 	struct ledger *l = ledger_of(t, t->sched_info.pcount);
 	if (!l)
 		return 0;
+	// Since Linux 6.12 a task may stay queued as it falls asleep. If it is moved then, it is
+	// stamped as waiting from now on, and not again when it wakes.
+	if (exists(t->se.sched_delayed) && t->se.sched_delayed)
+		l->delay = UNKNOWN;
 	u64 delay = t->sched_info.run_delay;
 	if (delay > l->moved + l->longest * US)
 		l->longest = (delay - l->moved) / US, l->cpu = rq_of(t)->cpu;

@@ -56,10 +56,12 @@ type schedPath struct {
 type schedSlot struct {
 	_       structs.HostLayout
 	State   schedState
+	Task    uint64
 	Runtime uint64
 	Pids    [48]uint32
 	Latest  [256]uint8
 	Scratch [768]uint8
+	_       [120]byte
 }
 
 type schedState struct {
