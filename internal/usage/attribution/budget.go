@@ -22,6 +22,9 @@ const (
 type budget struct {
 	left, full time.Duration
 	skipped    *atomic.Uint64
+	// births is how much may go on finding new processes. It grows more slowly than left, so
+	// that a storm of forks leaves enough to read its parents, which is how its time is found.
+	births time.Duration
 
 	rest    func() bool
 	pending time.Duration // spent since it was called
@@ -32,15 +35,25 @@ func (b *budget) refill(period time.Duration, cpus, processes int) {
 	const saved = 5 // seconds
 	rate := 15*time.Millisecond + time.Duration(cpus)*250*time.Microsecond + time.Duration(processes)*2*proc.ClockCost
 	if b.full == 0 {
-		b.left = saved * rate
+		b.left, b.births = saved*rate, saved*rate
 	}
 	b.full, b.rest = saved*rate, metronome.Pace()
 	b.left = min(b.left+scale(rate, period.Seconds()), b.full)
+	b.births = min(b.births+scale(rate*2/3, period.Seconds()), b.full/4)
 }
 
 // allows reports whether a reading may be made, and counts one that may not.
 func (b *budget) allows(n need, cost time.Duration) bool {
 	if b.left-cost < b.full*time.Duration(n)/4 {
+		b.skipped.Add(1)
+		return false
+	}
+	return true
+}
+
+// allowsListing reports whether births can pay for a listing, and counts one that they cannot.
+func (b *budget) allowsListing(cost time.Duration) bool {
+	if b.births < cost {
 		b.skipped.Add(1)
 		return false
 	}

@@ -236,7 +236,7 @@ func (d *detective) search(w *window) bool {
 			}
 		},
 		func() {
-			if w.end-s.listed >= censusEvery {
+			if s.behind || w.end-s.listed >= censusEvery {
 				s.list()
 				s.settle()
 			}

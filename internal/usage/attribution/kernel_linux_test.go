@@ -81,22 +81,84 @@ func TestRealProcessesAreCountedOnce(t *testing.T) {
 	})
 }
 
-// A debt would leave the scanner blind for long after the storm.
-func TestAStormOfThreadsRunsUpNoDebt(t *testing.T) {
+// stormDetective returns a detective of the real host that has taken its first look, at 1 s.
+func stormDetective(t *testing.T) *detective {
+	t.Helper()
 	d := newTracker(Options{Procfs: "/proc", Sysfs: "/sys"}).newDetective()
-	defer d.scout.table.Reset()
+	t.Cleanup(d.scout.table.Reset)
 	if !d.scout.table.Clocks() {
 		t.Skip("/proc is another PID namespace's")
 	}
 	d.budget.refill(time.Second, 1, 0)
 	d.scout.begin(time.Second, false)
-	for range 200 {
+	return d
+}
+
+// useIDs has the kernel give out n process ids, to threads that end at once.
+func useIDs(n int) {
+	for range n {
 		var thread sync.WaitGroup
 		thread.Go(runtime.LockOSThread) // so it ends with the goroutine
 		thread.Wait()
 	}
+}
+
+func startSleeper(t *testing.T) (pid int) {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), "sleep", "60")
+	testkit.Must(t, cmd.Start())
+	t.Cleanup(func() { _ = cmd.Wait() }) // it is killed
+	return cmd.Process.Pid
+}
+
+// A debt would leave the scanner blind for long after the storm.
+func TestAStormOfThreadsRunsUpNoDebt(t *testing.T) {
+	d := stormDetective(t)
+	useIDs(200)
 	d.budget.left = 100 * time.Microsecond
 	if d.scout.begin(2*time.Second, false); d.budget.left < 0 || d.budget.skipped.Load() == 0 {
 		t.Errorf("%v is left, and %d readings were skipped", d.budget.left, d.budget.skipped.Load())
 	}
+}
+
+// Otherwise nothing is left with which to read its parents, and it goes unexplained.
+func TestALastingStormLeavesTheBudgetAmple(t *testing.T) {
+	d := stormDetective(t)
+	d.budget.left, d.budget.births = d.budget.full*5/8, 0
+	// Probing 100 ids costs more than a look of 10 ms is allowed.
+	for look := range time.Duration(150) {
+		useIDs(100)
+		d.budget.refill(10*ms, 1, 0)
+		d.scout.open(time.Second+(look+1)*10*ms, false)
+		known, left := len(d.scout.table.Known), d.budget.left
+		if d.scout.findBirths(); len(d.scout.table.Known) != known {
+			d.budget.left = left // reading the host's other newcomers is not the storm's cost
+		}
+	}
+	if !d.budget.ample() {
+		t.Errorf("%v of %v is left", d.budget.left, d.budget.full)
+	}
+}
+
+func TestABirthThatAStormHidIsFoundLater(t *testing.T) {
+	d := stormDetective(t)
+	child := startSleeper(t)
+	d.budget.births = 0
+	if d.scout.begin(1100*ms, false); d.scout.table.Known[child] != nil {
+		t.Fatal("the child was found with nothing to spend on it")
+	}
+	d.budget.refill(2*time.Second, 1, len(d.scout.table.Known))
+	if d.scout.begin(3*time.Second, false); d.scout.table.Known[child] == nil {
+		t.Error("the child is not known")
+	}
+}
+
+func TestBirthsAreFoundWhileNoListingCanBePaidFor(t *testing.T) {
+	d := stormDetective(t)
+	testkit.Eventually(t, "a look between wraps of the ids to find the child", func() bool {
+		child := startSleeper(t)
+		d.scout.behind, d.budget.left, d.budget.births = true, d.budget.full/5, d.budget.full/4
+		d.scout.begin(d.scout.now+ms, false)
+		return d.scout.table.Known[child] != nil
+	})
 }

@@ -49,6 +49,7 @@ type scout struct {
 	hot         []*process
 	warm        map[int]*process // those that have run lately or are suspects, and some that were
 	listed      instant
+	behind      bool  // a probe has given up since then
 	fault       error // of the last listing
 
 	// unseen is the CPU time before this look that no process has been found for,
@@ -93,24 +94,7 @@ func (s *scout) pass(now instant) {
 func (s *scout) begin(now instant, saturated bool) {
 	s.open(now, saturated)
 
-	// Past so many ids a listing is the cheaper way, or nothing would be left for the busy processes.
-	if s.births = (proc.Births{}); s.table.Clocks() || saturated && len(s.table.Known) > 0 {
-		s.births = s.table.Probe(min(2*len(s.table.Known)+1024, int(s.budget.left/2/proc.ClockCost)))
-	}
-	if s.births.Unseen > 0 || !s.births.Complete {
-		s.unseenBirth = now
-	}
-	for _, pid := range s.births.PIDs {
-		if p := s.table.Known[pid]; p != nil {
-			if !p.Own.polled {
-				p.Own.at, p.Own.synced, p.Own.threadsAt = s.last, s.last, s.last
-			}
-			s.heat(p, 0)
-		}
-	}
-	if s.listed == never || s.table.Clocks() && (!s.births.Complete || s.now-s.listed >= relistTime) {
-		s.list()
-	}
+	s.findBirths()
 	// In turns, so that a spent budget does not always pass over the same ones.
 	if len(s.hot) > 1 && !s.budget.ample() {
 		s.hot = append(s.hot[len(s.hot)/3+1:], s.hot[:len(s.hot)/3+1]...)
@@ -123,6 +107,35 @@ func (s *scout) begin(now instant, saturated bool) {
 	s.settle()
 }
 
+// findBirths adds new processes to the table.
+func (s *scout) findBirths() {
+	if s.births = (proc.Births{}); s.table.Clocks() || s.saturated && len(s.table.Known) > 0 {
+		left, spare := s.budget.left, s.budget.births
+		if s.behind {
+			spare -= s.listingCost() // which is saved for first
+		}
+		// Past so many ids a listing is the cheaper way, or nothing would be left for the busy processes.
+		s.births = s.table.Probe(min(2*len(s.table.Known)+1024, int(min(spare, left/2)/proc.ClockCost)))
+		s.budget.births -= left - s.budget.left
+	}
+	s.births.Complete = s.births.Complete && !s.behind
+	s.behind = !s.births.Complete && s.table.Clocks()
+	if s.births.Unseen > 0 || !s.births.Complete {
+		s.unseenBirth = s.now
+	}
+	for _, pid := range s.births.PIDs {
+		if p := s.table.Known[pid]; p != nil {
+			if !p.Own.polled {
+				p.Own.at, p.Own.synced, p.Own.threadsAt = s.last, s.last, s.last
+			}
+			s.heat(p, 0)
+		}
+	}
+	if s.listed == never || s.table.Clocks() && s.now-s.listed >= relistTime || s.behind && s.budget.allowsListing(s.listingCost()) {
+		s.list()
+	}
+}
+
 // heat has p polled at every look, until the given time from now.
 func (s *scout) heat(p *process, period time.Duration) {
 	if p.Own.hotUntil = max(p.Own.hotUntil, s.now+period); !p.Own.hot {
@@ -130,15 +143,22 @@ func (s *scout) heat(p *process, period time.Duration) {
 	}
 }
 
+func (s *scout) listingCost() time.Duration {
+	return time.Duration(len(s.table.Known)) * proc.EntryCost
+}
+
 // list finds the processes that probing cannot, and visits them.
 func (s *scout) list() {
-	if s.listed == s.now || s.standIn.scan != nil || !s.budget.allows(search, time.Duration(len(s.table.Known))*proc.EntryCost) {
+	if s.listed == s.now || s.standIn.scan != nil || !s.budget.allows(search, s.listingCost()) {
 		return
 	}
 	first := s.listed == never
+	if s.behind {
+		s.budget.births = max(s.budget.births-s.listingCost(), 0)
+	}
 	var pids []int
 	pids, s.fault = s.table.List()
-	s.listed = s.now
+	s.listed, s.behind = s.now, false
 	for _, pid := range pids {
 		p := s.table.Known[pid]
 		switch {
