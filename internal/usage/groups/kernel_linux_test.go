@@ -43,12 +43,13 @@ func TestTotalsMatchTheKernel(t *testing.T) {
 	s := newProcessScanner("/proc")
 	s.configure(plan{groups: optionsOf(settings(t, "--groups", "[{name: load, cmdline: "+marker+"}]")).Groups})
 	s.scan()
-	time.Sleep(20 * time.Millisecond) // start times are in clock ticks
 
 	const children = 3
 	var user, system time.Duration
 	var wait uint64
 	for range children {
+		// Start times are in clock ticks, so one that shares a tick with two scans may pass for older than they.
+		time.Sleep(20 * time.Millisecond)
 		cmd := exec.CommandContext(t.Context(), os.Args[0], marker)
 		cmd.Env = append(os.Environ(), "CPSTATD_TEST_WORKLOAD=1", "GORACE=atexit_sleep_ms=0")
 		stdin, _ := cmd.StdinPipe()
