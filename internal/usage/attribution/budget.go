@@ -22,8 +22,8 @@ const (
 type budget struct {
 	left, full time.Duration
 	skipped    *atomic.Uint64
-	// births is how much may go on finding new processes. It grows more slowly than left, so
-	// that a storm of forks leaves enough to read its parents, which is how its time is found.
+	// births is how much may go on finding new processes, short of a search. It grows more slowly
+	// than left, so that a storm of forks leaves enough to read its parents, which have its time.
 	births time.Duration
 
 	rest    func() bool
@@ -35,7 +35,7 @@ func (b *budget) refill(period time.Duration, cpus, processes int) {
 	const saved = 5 // seconds
 	rate := 15*time.Millisecond + time.Duration(cpus)*250*time.Microsecond + time.Duration(processes)*2*proc.ClockCost
 	if b.full == 0 {
-		b.left, b.births = saved*rate, saved*rate
+		b.left, b.births = saved*rate, saved*rate/4
 	}
 	b.full, b.rest = saved*rate, metronome.Pace()
 	b.left = min(b.left+scale(rate, period.Seconds()), b.full)

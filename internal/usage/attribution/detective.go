@@ -74,7 +74,9 @@ func (d *detective) take(windows []window) {
 func (d *detective) restart(w *window) {
 	d.finish(w.start, w.from)
 	d.budget.refill(w.length(), len(d.was), len(d.scout.table.Known))
-	d.scout.begin(w.end, false)
+	if d.scout.begin(w.end, false); d.scout.behind {
+		d.scout.list()
+	}
 	d.scout.sweep(everyone, false, all)
 	d.scout.tidy(never)
 	d.scout.end(0)

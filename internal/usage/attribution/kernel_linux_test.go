@@ -84,7 +84,7 @@ func TestRealProcessesAreCountedOnce(t *testing.T) {
 // stormDetective returns a detective of the real host that has taken its first look, at 1 s.
 func stormDetective(t *testing.T) *detective {
 	t.Helper()
-	d := newTracker(Options{Procfs: "/proc", Sysfs: "/sys"}).newDetective()
+	d := newTracker(Options{Procfs: "/proc", Sysfs: "/sys", Causes: new(record)}).newDetective()
 	t.Cleanup(d.scout.table.Reset)
 	if !d.scout.table.Clocks() {
 		t.Skip("/proc is another PID namespace's")
@@ -155,10 +155,34 @@ func TestABirthThatAStormHidIsFoundLater(t *testing.T) {
 
 func TestBirthsAreFoundWhileNoListingCanBePaidFor(t *testing.T) {
 	d := stormDetective(t)
-	testkit.Eventually(t, "a look between wraps of the ids to find the child", func() bool {
+	for range 3 { // the ids may wrap
 		child := startSleeper(t)
-		d.scout.behind, d.budget.left, d.budget.births = true, d.budget.full/5, d.budget.full/4
-		d.scout.begin(d.scout.now+ms, false)
-		return d.scout.table.Known[child] != nil
-	})
+		d.scout.behind, d.budget.left, d.budget.births = true, d.budget.full/5, d.scout.listingCost()+d.budget.full/4
+		if d.scout.begin(d.scout.now+ms, false); d.scout.table.Known[child] != nil {
+			return
+		}
+	}
+	t.Error("no child was found")
+}
+
+// Otherwise a process that is found late, and asleep, is taken to have run just then.
+func TestASweepExplainsNothingWhileAListingIsOwed(t *testing.T) {
+	d := stormDetective(t)
+	startSleeper(t)
+	d.budget.births = 0
+	d.scout.begin(1100*ms, false)
+	d.scout.sweep(everyone, false, all)
+	if d.scout.end(time.Hour); d.scout.unseen == 0 {
+		t.Error("no time is unseen")
+	}
+}
+
+// Otherwise what a process ran in the gap is counted after it.
+func TestARestartFindsTheBirthsOfItsGap(t *testing.T) {
+	d := stormDetective(t)
+	child := startSleeper(t)
+	d.budget.births = 0
+	if d.restart(&window{start: 2 * time.Second, end: 2 * time.Second, gap: true}); d.scout.table.Known[child] == nil {
+		t.Error("the child is not known")
+	}
 }

@@ -49,7 +49,7 @@ type scout struct {
 	hot         []*process
 	warm        map[int]*process // those that have run lately or are suspects, and some that were
 	listed      instant
-	behind      bool  // a probe has given up since then
+	behind      bool  // a listing is owed: a probe has given up
 	fault       error // of the last listing
 
 	// unseen is the CPU time before this look that no process has been found for,
@@ -131,7 +131,8 @@ func (s *scout) findBirths() {
 			s.heat(p, 0)
 		}
 	}
-	if s.listed == never || s.table.Clocks() && s.now-s.listed >= relistTime || s.behind && s.budget.allowsListing(s.listingCost()) {
+	due := s.listed == never || s.table.Clocks() && s.now-s.listed >= relistTime
+	if due || s.behind && s.budget.allowsListing(s.listingCost()) {
 		s.list()
 	}
 }
@@ -239,7 +240,7 @@ func (s *scout) tidy(asleepSince instant) {
 // end closes a look at windows in which the CPUs spent that long on tasks.
 func (s *scout) end(tasks time.Duration) {
 	s.unseen += tasks - s.found()
-	if s.unseen < 0 || s.swept {
+	if s.unseen < 0 || s.swept && !s.behind {
 		s.unseen = 0
 	}
 	s.hot = slices.DeleteFunc(s.hot, func(p *process) bool {
