@@ -126,10 +126,10 @@ func TestALastingStormLeavesTheBudgetAmple(t *testing.T) {
 	d := stormDetective(t)
 	d.budget.left, d.budget.births = d.budget.full*5/8, 0
 	// Probing 100 ids costs more than a look of 10 ms is allowed.
-	for look := range time.Duration(150) {
+	for range 150 {
 		useIDs(100)
 		d.budget.refill(10*ms, 1, 0)
-		d.scout.open(time.Second+(look+1)*10*ms, false)
+		d.scout.open(d.scout.now+10*ms, false)
 		known, left := len(d.scout.table.Known), d.budget.left
 		if d.scout.findBirths(); len(d.scout.table.Known) != known {
 			d.budget.left = left // reading the host's other newcomers is not the storm's cost
